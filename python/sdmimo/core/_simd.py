@@ -1,0 +1,208 @@
+"""A SIMD value for kernels: sixteen floats that take ordinary arithmetic.
+
+The recurrences here are serial along the antennas but independent across snapshots, which a compiler's loop
+vectoriser does not find reliably. ``Lanes`` holds one antenna of eight snapshots, real and imaginary parts
+interleaved, so a kernel reads like the scalar loop. LLVM maps it to whatever vector width the processor has.
+
+A scalar operand takes the precision of the lanes. Comparisons give a mask for ``where``.
+"""
+
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 16
+PAIRS = LANES // 2
+
+Lanes = Any  # for annotations: the value exists only inside kernels
+
+
+class _LanesType(types.Type):
+    def __init__(self, element: Any) -> None:
+        self.element = element
+        super().__init__(f"Lanes({element})")
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: _LanesType) -> None:
+        super().__init__(manager, lanes, ir.VectorType(manager.lookup(lanes.element).get_value_type(), LANES))
+
+
+def _common_type(*operands: Any) -> _LanesType | None:
+    lanes = [operand for operand in operands if isinstance(operand, _LanesType)]
+    return max(lanes, key=lambda each: each.element.bitwidth, default=None)
+
+
+def _shuffle(builder: Any, first: Any, second: Any, order: Sequence[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(ir.IntType(32), LANES), list(order)))
+
+
+def _convert(context: Any, builder: Any, value: Any, source: Any, target: _LanesType) -> Any:
+    vector = context.get_value_type(target)
+    if not isinstance(source, _LanesType):
+        scalar = context.cast(builder, value, source, target.element)
+        first = builder.insert_element(ir.Constant(vector, ir.Undefined), scalar, ir.IntType(32)(0))
+        return _shuffle(builder, first, first, [0] * LANES)
+    if source == target:
+        return value
+    resize = builder.fpext if source.element.bitwidth < target.element.bitwidth else builder.fptrunc
+    return resize(value, vector)
+
+
+def _define_operator(functions: Sequence[Any], emit: Callable[[Any, Any, Any], Any], *, mask: bool = False) -> None:
+    def typer(left: Any, right: Any) -> Any:
+        common = _common_type(left, right)
+        return _LanesType(types.boolean) if mask and common else common
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        common = _common_type(*signature.args)
+        assert common is not None
+        pairs = zip(arguments, signature.args, strict=True)
+        return emit(builder, *(_convert(context, builder, value, source, common) for value, source in pairs))
+
+    for function in functions:
+        type_callable(function)(lambda context: typer)
+        for operands in ((_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)):
+            lower_builtin(function, *operands)(lower)
+
+
+def larger(left: Lanes, right: Lanes) -> Lanes:
+    """Lane by lane maximum; ``right`` where either is NaN."""
+
+
+def smaller(left: Lanes, right: Lanes) -> Lanes:
+    """Lane by lane minimum; ``right`` where either is NaN."""
+
+
+_define_operator([operator.add, operator.iadd], lambda builder, a, b: builder.fadd(a, b))
+_define_operator([operator.sub, operator.isub], lambda builder, a, b: builder.fsub(a, b))
+_define_operator([operator.mul, operator.imul], lambda builder, a, b: builder.fmul(a, b))
+_define_operator([operator.truediv], lambda builder, a, b: builder.fdiv(a, b))
+_define_operator([operator.lt], lambda builder, a, b: builder.fcmp_ordered("<", a, b), mask=True)
+_define_operator([operator.ge], lambda builder, a, b: builder.fcmp_ordered(">=", a, b), mask=True)
+_define_operator([larger], lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+_define_operator([smaller], lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+
+
+def _lanes_of(array: Any) -> _LanesType:
+    return _LanesType(getattr(array.dtype, "underlying_float", array.dtype))
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array_type = signature.args[0]
+    array = context.make_array(array_type)(context, builder, arguments[0])
+    index = [context.cast(builder, arguments[axis], signature.args[axis], types.intp) for axis in (1, 2)]
+    pointer = cgutils.get_item_pointer(context, builder, array_type, array, index, wraparound=False)
+    return builder.bitcast(pointer, context.get_value_type(_lanes_of(array_type)).as_pointer())
+
+
+@intrinsic
+def load(typing: Any, array: Any, row: Any, column: Any) -> Any:
+    """The 16 floats, or 8 complex numbers, that start at ``array[row, column]``. Bounds are not checked."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=4)
+
+    return _lanes_of(array)(array, row, column), emit
+
+
+@intrinsic
+def store(typing: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
+    """The inverse of ``load``; rounds to the array's precision, and repeats a scalar."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lanes = _convert(context, builder, arguments[3], value, _lanes_of(array))
+        builder.store(lanes, _address(context, builder, signature, arguments), align=4)
+        return context.get_dummy_value()
+
+    return types.none(array, row, column, value), emit
+
+
+@intrinsic
+def convert(typing: Any, value: Any, dtype: Any) -> Any:
+    """Lanes of the given precision, from a scalar or from other lanes."""
+    target = _LanesType(dtype.instance_type)
+    return target(value, dtype), lambda context, builder, _, arguments: _convert(
+        context, builder, arguments[0], value, target
+    )
+
+
+@intrinsic
+def where(typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
+    """Choose lane by lane. At least one of the two values must be lanes."""
+    common = _common_type(chosen, otherwise)
+    assert common is not None
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = _convert(context, builder, arguments[1], chosen, common)
+        return builder.select(arguments[0], first, _convert(context, builder, arguments[2], otherwise, common))
+
+    return common(mask, chosen, otherwise), emit
+
+
+def _llvm_function(name: str) -> Any:
+    def typer(typing: Any, value: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            vector = arguments[0].type
+            symbol = f"llvm.{name}.v{LANES}f{value.element.bitwidth}"
+            function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(vector, [vector]), symbol)
+            return builder.call(function, arguments)
+
+        return value(value), emit
+
+    return intrinsic(typer)
+
+
+def _reduction(combine: Callable[[Any, Any, Any], Any]) -> Any:
+    def typer(typing: Any, value: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            lanes = arguments[0]
+            for distance in (8, 4, 2, 1):
+                lanes = combine(builder, lanes, _shuffle(builder, lanes, lanes, [k ^ distance for k in range(LANES)]))
+            return builder.extract_element(lanes, ir.IntType(32)(0))
+
+        return value.element(value), emit
+
+    return intrinsic(typer)
+
+
+square_root = _llvm_function("sqrt")
+magnitude = _llvm_function("fabs")
+total = _reduction(lambda builder, a, b: builder.fadd(a, b))
+largest = _reduction(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+
+
+@intrinsic
+def times_j(typing: Any, value: Any) -> Any:
+    """Multiply the eight complex numbers by j."""
+    order = [LANES + k + 1 if k % 2 == 0 else k - 1 for k in range(LANES)]
+    return value(value), lambda context, builder, _, arguments: _shuffle(
+        builder, arguments[0], builder.fneg(arguments[0]), order
+    )
+
+
+@intrinsic
+def transpose(typing: Any, tile: Any) -> Any:
+    """Transpose a contiguous 8 × 8 complex array in place, in registers."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(tile)(context, builder, arguments[0]).data
+        first = builder.bitcast(data, context.get_value_type(_lanes_of(tile)).as_pointer())
+        pointers = [builder.gep(first, [ir.IntType(32)(row)]) for row in range(PAIRS)]
+        rows = [builder.load(pointer, align=4) for pointer in pointers]
+        # Three perfect shuffles of eight rows are a transposition.
+        low = [k // 4 * 2 + k % 2 + LANES * (k // 2 % 2) for k in range(LANES)]
+        high = [lane + PAIRS for lane in low]
+        for _ in range(3):
+            rows = [_shuffle(builder, rows[k // 2], rows[k // 2 + 4], high if k % 2 else low) for k in range(PAIRS)]
+        for row, pointer in zip(rows, pointers, strict=True):
+            builder.store(row, pointer, align=4)
+        return context.get_dummy_value()
+
+    return types.none(tile), emit

@@ -1,0 +1,103 @@
+"""The converters: spatial sigma-delta, plain 1-bit and ideal."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import checks
+from ._jit import entry, kernel_array
+from ._simd import PAIRS, convert, larger, load, magnitude, smaller, store, total, where
+from ._tiles import new_tile, read_tile, write_tile
+from .checks import InputError
+from .link import Link
+from .types import ComplexArray
+
+# The share of real and imaginary parts that a level taken from data lets the limiter cut; the level rules' 3σ.
+_CLIPPED_SHARE = 0.001
+
+
+class Overload(NamedTuple):
+    """What a converter could not represent."""
+
+    clipped: int  # real or imaginary parts that the limiter cut
+    non_finite: int  # snapshots with NaN or infinity
+
+
+def sigma_delta(samples: ArrayLike, level: float) -> ComplexArray:
+    """First-order 1-bit spatial ΣΔ modulator with its limiter; antennas on the last axis.
+
+    For the real and imaginary parts alike, yᵢ = b·sign(rᵢ) with rᵢ = clip(xᵢ, ±b) + rᵢ₋₁ − yᵢ₋₁, where b is
+    ``level`` and sign(0) = +1. Returns complex64 of the same shape. A snapshot with NaN or infinity becomes all NaN.
+    """
+    return _convert_array(samples, "sigma_delta", level)
+
+
+def one_bit(samples: ArrayLike, level: float = 1.0) -> ComplexArray:
+    """Plain 1-bit converters, yᵢ = b·sign(xᵢ); otherwise like ``sigma_delta``."""
+    return _convert_array(samples, "one_bit", level)
+
+
+def digitize(samples: ArrayLike, link: Link) -> ComplexArray:
+    """Apply the link's ADC at the link's level; antennas on the last axis."""
+    return _convert_array(samples, link.adc, link.adc_level)
+
+
+def level_from_samples(samples: ArrayLike) -> float:
+    """A ΣΔ level for full-resolution samples: the one that clips a thousandth of their real and imaginary parts."""
+    rails = np.abs(kernel_array(samples, np.complex64).reshape(-1).view(np.float32))
+    rails = rails[np.isfinite(rails) & (rails > 0)]
+    if not rails.size:
+        raise InputError("cannot set a level from samples that are all zero or not finite")
+    return float(np.quantile(rails, 1 - _CLIPPED_SHARE))
+
+
+def convert_into(out: ComplexArray, samples: ComplexArray, adc: str, level: float) -> Overload:
+    """Convert contiguous complex64 arrays of shape (snapshot, antenna)."""
+    if adc == "ideal":
+        out[...] = samples
+        return Overload(0, int(np.count_nonzero(~np.isfinite(samples.view(np.float32)).all(axis=1))))
+    clipped, non_finite = _modulator(samples, level, adc == "sigma_delta", new_tile(), out)
+    return Overload(clipped, non_finite)
+
+
+def _convert_array(samples: ArrayLike, adc: str, level: float) -> ComplexArray:
+    level = checks.positive_number("level", level)
+    values = kernel_array(samples, np.complex64)
+    if np.ndim(samples) == 0:
+        raise InputError("samples must have an antenna axis")
+    out = np.empty_like(values)
+    if out.size:
+        convert_into(out.reshape(-1, out.shape[-1]), values.reshape(-1, out.shape[-1]), adc, level)
+    return out
+
+
+@entry
+def _modulator(
+    samples: ComplexArray, level: float, feedback: bool, tile: ComplexArray, out: ComplexArray
+) -> tuple[int, int]:
+    num_snapshots, num_antennas = samples.shape
+    zero, high = convert(0, np.float32), convert(level, np.float32)
+    total_clipped = non_finite = 0
+    for snapshot in range(0, num_snapshots, PAIRS):
+        error = clipped = poison = zero
+        for antenna in range(0, num_antennas, PAIRS):
+            read_tile(samples, snapshot, antenna, tile)
+            for n in range(PAIRS):
+                value = load(tile, n, 0)
+                poison += value * 0
+                if feedback:
+                    clipped = where(high < magnitude(value), clipped + 1, clipped)
+                    value = smaller(larger(value, -level), high) + error
+                bit = where(value >= 0, high, -level)
+                error = value - bit
+                store(tile, n, 0, bit)
+            write_tile(out, snapshot, antenna, tile)
+        total_clipped += int(total(clipped))
+        store(tile, 0, 0, poison)
+        for t in range(min(PAIRS, num_snapshots - snapshot)):
+            if tile[0, t] != 0:
+                non_finite += 1
+                for n in range(num_antennas):
+                    out[snapshot + t, n] = complex(np.nan, np.nan)
+    return total_clipped, non_finite
