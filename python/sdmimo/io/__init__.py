@@ -1,0 +1,27 @@
+"""Recordings, path and estimate tables, and calibration files. docs/formats.md describes each format."""
+
+from ._calibration import read_calibration, write_calibration
+from ._formats import RECORDING_FORMATS, recording_files
+from ._open import open_recording
+from ._output import refuse_overwrite, safe_output
+from ._path_table import read_paths
+from ._recording import Recording, Segment
+from ._recording_writer import RecordingWriter
+from ._table_writer import TABLE_FORMATS, TableWriter, table_format
+
+__all__ = [
+    "RECORDING_FORMATS",
+    "TABLE_FORMATS",
+    "Recording",
+    "RecordingWriter",
+    "Segment",
+    "TableWriter",
+    "open_recording",
+    "read_calibration",
+    "read_paths",
+    "recording_files",
+    "refuse_overwrite",
+    "safe_output",
+    "table_format",
+    "write_calibration",
+]

@@ -1,0 +1,128 @@
+"""The forms that a recording is written in. Each is readable after every write, in case the process is killed."""
+
+import hashlib
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from ..core.checks import InputError
+from ..core.link import Link
+from ..core.packing import pack_bits
+from . import _sigmf_extension as extension
+from ._output import Draft
+from ._samples import Snapshots
+
+
+def _write_all(descriptor: int, data: Any) -> None:
+    remaining = memoryview(data).cast("B")
+    while remaining:
+        remaining = remaining[os.write(descriptor, remaining) :]
+
+
+class RawSink:
+    def __init__(self, draft: Draft, link: Link, sample_rate: float | None) -> None:
+        self.num_snapshots = 0
+        self._data = draft.descriptors[0]
+
+    def start_segment(self, link: Link, frame: int | None) -> None:
+        """Only SigMF has a place for this."""
+
+    def write(self, samples: Snapshots) -> None:
+        _write_all(self._data, self._encode(samples))
+        self.num_snapshots += len(samples)
+
+    def _encode(self, samples: Snapshots) -> Any:
+        return samples.astype("<c8", copy=False).view("u1")
+
+    def finish(self) -> None:
+        """Add what is known only once the recording is complete."""
+
+
+class PackedSink(RawSink):
+    def _encode(self, samples: Snapshots) -> Any:
+        return pack_bits(samples)
+
+
+class NpySink(RawSink):
+    def __init__(self, draft: Draft, link: Link, sample_rate: float | None) -> None:
+        super().__init__(draft, link, sample_rate)
+        if not draft.paths:
+            raise InputError("a .npy recording needs a file, not a pipe or a device")
+        self._num_rx = link.num_rx
+        _write_all(self._data, self._header())
+
+    def write(self, samples: Snapshots) -> None:
+        super().write(samples)
+        os.pwrite(self._data, self._header(), 0)
+
+    def _header(self) -> bytes:
+        # Always 128 bytes, so that the shape can grow in place.
+        fields = {"descr": "<c8", "fortran_order": False, "shape": (self.num_snapshots, self._num_rx)}
+        return b"\x93NUMPY\x01\x00" + (118).to_bytes(2, "little") + f"{fields!r:117}\n".encode()
+
+
+class SigmfSink(RawSink):
+    """Captures come last in the metadata, so that one more is a small write at its end, however many there are."""
+
+    _TAIL = b"\n  ]\n}\n"
+
+    def __init__(self, draft: Draft, link: Link, sample_rate: float | None) -> None:
+        import sigmf
+
+        super().__init__(draft, link, sample_rate)
+        self._meta, self._meta_path = draft.descriptors[1], draft.paths[1]
+        self._digest = hashlib.sha512()
+        self._link = link
+        self._captures: list[bytes] = []
+        self._fields: dict[str, Any] = {
+            "core:datatype": "cf32_le",
+            "core:version": sigmf.__specification__,
+            "core:num_channels": link.num_rx,
+            **({"core:sample_rate": sample_rate} if sample_rate else {}),
+            "core:recorder": "gr-sdmimo",
+            "core:extensions": [extension.DECLARATION],
+            **extension.link_fields(link),
+        }
+        _write_all(self._meta, self._head() + self._TAIL)
+
+    def _head(self) -> bytes:
+        opening = json.dumps({"global": self._fields, "annotations": []}, indent=2).removesuffix("\n}")
+        return f'{opening},\n  "captures": ['.encode()
+
+    def start_segment(self, link: Link, frame: int | None) -> None:
+        capture: dict[str, Any] = {"core:sample_start": self.num_snapshots}
+        if frame is not None:
+            capture[extension.FRAME] = frame
+        if link != self._link or (frame is None and self._captures):
+            capture |= extension.link_fields(link)
+        entry = f"{',' if self._captures else ''}\n    {json.dumps(capture)}".encode()
+        os.lseek(self._meta, -len(self._TAIL), os.SEEK_END)
+        _write_all(self._meta, entry + self._TAIL)
+        self._captures.append(entry)
+        self._link = link
+
+    def _encode(self, samples: Snapshots) -> Any:
+        data = super()._encode(samples)
+        self._digest.update(data)
+        return data
+
+    def finish(self) -> None:
+        if not self._captures:
+            self.start_segment(self._link, None)
+        self._fields |= {"core:sha512": self._digest.hexdigest(), extension.NUM_SNAPSHOTS: self.num_snapshots}
+        _replace(self._meta_path, self._head() + b"".join(self._captures) + self._TAIL)
+
+
+def _replace(path: Path, data: bytes) -> None:
+    draft = Draft([path])
+    try:
+        with os.fdopen(draft.descriptors[0], "wb") as file:
+            file.write(data)
+    except BaseException:
+        draft.abandon(is_empty=True)
+        raise
+    draft.publish()
+
+
+SINKS = {"sigmf": SigmfSink, "npy": NpySink, "packed": PackedSink, "raw": RawSink}
