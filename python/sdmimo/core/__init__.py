@@ -1,0 +1,23 @@
+"""The maths, on NumPy arrays. Nothing here needs GNU Radio, Qt or a file format.
+
+Names load on first use, so that a program that only checks a ``Link`` does not wait for Numba.
+"""
+
+from typing import TYPE_CHECKING
+
+from .._lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from .adc import digitize, level_from_samples, one_bit, sigma_delta
+    from .bounds import angle_bounds_deg, nmse_bound_db
+    from .channel import propagate, random_paths, simulate
+    from .checks import InputError, InputWarning
+    from .estimators import METHODS, Estimator, estimate
+    from .geometry import channel_matrix, steering_vector
+    from .link import Link
+    from .packing import pack_bits, packed_size, unpack_bits
+    from .paths import SPECTRUM_ANGLES_DEG, Estimates, Paths
+    from .pilots import pilot_frame
+    from .scoring import frame_errors, nmse_db
+
+__all__, __getattr__, __dir__ = lazy_exports(__name__, __file__)

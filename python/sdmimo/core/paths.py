@@ -9,6 +9,9 @@ import numpy as np
 from .checks import InputError
 from .types import BoolArray, ComplexArray, FloatArray
 
+SPECTRUM_ANGLES_DEG = np.arange(-90.0, 91.0)
+SPECTRUM_ANGLES_DEG.flags.writeable = False
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Paths:
