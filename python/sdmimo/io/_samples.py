@@ -37,6 +37,7 @@ class Extent:
     file: BinaryIO | Path
     offset: int
     size: int
+    is_truncated: bool = False
 
     def read(self, offset: int, size: int) -> NDArray[np.uint8]:
         # Not a memory map: mapped pages count as the process's memory.

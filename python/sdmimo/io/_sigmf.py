@@ -200,12 +200,12 @@ def _check_integrity(
 ) -> None:
     checksum = fields.get("core:sha512")
     is_length_known = fields.get(extension.NUM_SNAPSHOTS) is not None
-    is_truncated = num_snapshots < num_claimed or (spare_bytes > 0 and not is_length_known)
+    is_truncated = extent.is_truncated or num_snapshots < num_claimed or (spare_bytes > 0 and not is_length_known)
     if checksum and not is_truncated and str(checksum).strip().lower() != extent.sha512():
         cause = "damaged" if is_length_known else "damaged or cut short"
         raise InputError(f"checksum mismatch: the data file is {cause}; remove core:sha512 to read it anyway")
     if is_truncated or spare_bytes:
-        missing = f" of {num_claimed}" if num_snapshots < num_claimed else f" and {spare_bytes} more bytes"
+        missing = f" of {num_claimed}" if num_snapshots < num_claimed else ""
         unchecked = ", and its checksum cannot be checked" if checksum else ""
         warn(label, f"is truncated: it has {num_snapshots} whole snapshots{missing}{unchecked}")
 

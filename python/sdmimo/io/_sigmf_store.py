@@ -64,7 +64,7 @@ class Archive:
         for member in filter(lambda member: member.isfile(), archive):
             if is_plain and not member.issparse():
                 size = min(member.size, self._whole.size - member.offset_data)
-                opener = functools.partial(Extent, self._whole.file, member.offset_data, size)
+                opener = functools.partial(Extent, self._whole.file, member.offset_data, size, size < member.size)
             else:
                 opener = functools.partial(self._unpack, archive.extractfile, member, member.size)
             self._members[PurePosixPath(member.name)] = opener

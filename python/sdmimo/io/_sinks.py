@@ -68,8 +68,6 @@ class SigmfSink(RawSink):
     _TAIL = b"\n  ]\n}\n"
 
     def __init__(self, draft: Draft, link: Link, sample_rate: float | None) -> None:
-        import sigmf
-
         super().__init__(draft, link, sample_rate)
         self._meta, self._meta_path = draft.descriptors[1], draft.paths[1]
         self._digest = hashlib.sha512()
@@ -77,7 +75,7 @@ class SigmfSink(RawSink):
         self._captures: list[bytes] = []
         self._fields: dict[str, Any] = {
             "core:datatype": "cf32_le",
-            "core:version": sigmf.__specification__,
+            "core:version": "1.2.0",
             "core:num_channels": link.num_rx,
             **({"core:sample_rate": sample_rate} if sample_rate else {}),
             "core:recorder": "gr-sdmimo",

@@ -5,11 +5,12 @@ import functools
 import itertools
 import json
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
+from typing import Any
 
 from ..core.checks import InputError
 from ._messages import naming
-from ._text import json_object
+from ._text import json_object, parse_json
 
 Row = tuple[int, dict[str, str]]
 
@@ -18,9 +19,15 @@ _MAX_TITLE_LINES = 100
 
 
 def table_rows(text: str, names: Collection[str]) -> Iterator[Row]:
-    """Each row's line number and its cells in the columns ``names``, from delimited text or JSON Lines."""
-    lines = text.split("\n")
-    return _json_rows(lines, names) if re.match(r'\s*\{\s*"', text) else _delimited_rows(lines, names)
+    """Each row's number and its cells in the columns ``names``, from delimited text or JSON records."""
+    if re.match(r'\s*\[\s*\{\s*"', text):
+        return _json_rows(enumerate(parse_json(text), 1), names)
+    lines = text.replace("\xa0", " ").split("\n")
+    content = ((number, line) for number, line in enumerate(lines, 1) if line.strip() and not _is_comment(line))
+    first = list(itertools.islice(content, 1))
+    if first and re.match(r'\s*\{\s*"', first[0][1]):
+        return _json_rows(itertools.chain(first, content), names)
+    return _delimited_rows(lines, names)
 
 
 @functools.lru_cache(maxsize=256)
@@ -34,13 +41,13 @@ def _positions(headings: Collection[str], names: Collection[str]) -> list[tuple[
     return [(known[key], index) for index, key in enumerate(map(_column_name, headings)) if key in known]
 
 
-def _json_rows(lines: list[str], names: Collection[str]) -> Iterator[Row]:
+def _json_rows(records: Iterable[tuple[int, Any]], names: Collection[str]) -> Iterator[Row]:
     known = {_column_name(name): name for name in names}
-    for number, line in enumerate(lines, 1):
-        if line.strip():
-            with naming(f"row {number}"):
-                fields = {_column_name(key): value for key, value in json_object(line).items()}
-            yield number, {name: _json_cell(fields[key]) for key, name in known.items() if key in fields}
+    for number, record in records:
+        with naming(f"row {number}"):
+            fields = record if isinstance(record, dict) else json_object(str(record))
+        cells = {_column_name(key): value for key, value in fields.items()}
+        yield number, {name: _json_cell(cells[key]) for key, name in known.items() if key in cells}
 
 
 def _json_cell(value: object) -> str:
@@ -71,8 +78,8 @@ def _find_header(lines: list[str], names: Collection[str]) -> tuple[int, str, li
             _, headings = next(_split([lines[index].lstrip("#%")], delimiter))
         except csv.Error:
             continue
-        # A comment above the header may list the columns too, so the later line wins a tie.
         count = len(dict(_positions(headings, names)))
+        # A comment above the header may list the columns too, so the later line wins a tie.
         if count > most or (count == most and best and index > best[0] and not _has_data(lines[best[0] + 1 : index])):
             best, most = (index, delimiter, headings), count
     if best is None:
@@ -85,7 +92,7 @@ def _has_data(lines: list[str]) -> bool:
 
 
 def _is_comment(text: str) -> bool:
-    return re.match(r"\s*(%|#(?![A-Z/0]+[!?]|N/A|##))", text) is not None  # "#REF!" is a spreadsheet's bad cell.
+    return re.match(r"\s*(%|//|```|#(?![A-Z/0]+[!?]|N/A|##))", text) is not None  # "#REF!" is a spreadsheet's bad cell.
 
 
 def _delimited_rows(lines: list[str], names: Collection[str]) -> Iterator[Row]:
@@ -96,11 +103,16 @@ def _delimited_rows(lines: list[str], names: Collection[str]) -> Iterator[Row]:
             raise InputError(f"row {header_index + 1} has the column {name} twice")
     first_number = header_index + 2
     number = first_number - 1
-    body = ["" if _is_comment(line) else line for line in lines[header_index + 1 :]]
+    # In a first column of notes, "#7" or "%" starts a cell rather than a comment.
+    starts_with_notes = positions[0][1] > 0
+    body = [
+        "" if _is_comment(line) and not (starts_with_notes and line.count(delimiter) >= len(headings) - 1) else line
+        for line in lines[header_index + 1 :]
+    ]
     try:
         for offset, cells in _split(body, delimiter):
             number = first_number + offset
-            if cells == headings or not "".join(cells).strip(" \t\xa0-:=" if offset == 0 else None):
+            if cells == headings or not "".join(cells).strip(" \t-:=" if offset == 0 else None):
                 continue
             if "".join(cells[len(headings) :]).strip():
                 hint = "; with decimal commas, separate the cells with semicolons" if delimiter == "," else ""

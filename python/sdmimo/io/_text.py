@@ -56,13 +56,17 @@ def _encoding(data: bytes | bytearray) -> str:
     return "utf-16-le" if odd_zeros > even_zeros else "utf-16-be"
 
 
-def json_object(text: str) -> dict[str, Any]:
+def parse_json(text: str) -> Any:
     try:
-        document = json.loads(text)
+        return json.loads(text)
     except json.JSONDecodeError as error:
         raise InputError(f"is not valid JSON: {error.msg} (line {error.lineno}, column {error.colno})") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"is not valid JSON: {one_line(error)}") from None
+
+
+def json_object(text: str) -> dict[str, Any]:
+    document = parse_json(text)
     if not isinstance(document, dict):
         raise InputError("must hold a JSON object")
     return document
