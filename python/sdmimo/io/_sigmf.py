@@ -1,7 +1,7 @@
 """Reading SigMF recordings and collections.
 
-The sigmf package interprets the datatype. Samples are read here, because the package maps or loads whole files
-and does not step over the headers of later captures.
+The sigmf package interprets the datatype. Samples are read here, because the package loads compressed archives
+whole, and its reads of a range do not step over the headers of later captures.
 """
 
 import contextlib
