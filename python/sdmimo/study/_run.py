@@ -1,0 +1,99 @@
+"""Running a sweep."""
+
+import contextlib
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TextIO
+
+import numpy as np
+
+from .._version import read_version
+from ..core import checks
+from ..core.checks import InputError
+from ..io._messages import PathLike, as_path
+from ._batches import batches
+from ._journal import open_journal, rewrite
+from ._measures import measures
+from ._points import Point, settings_of
+from ._progress import Progress
+from ._results import FORMAT_VERSION, HEADER, Row, row_line
+from ._workers import Workers, cluster_workers, local_workers
+
+MAX_WORKERS = 1024
+
+
+def run_sweep(
+    points: Iterable[Point],
+    output: PathLike | TextIO | None = None,
+    *,
+    workers: int = 0,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> list[Row]:
+    """Simulate the points, and return one dictionary for each, keyed like the columns of the results file.
+
+    A point's numbers depend on its own settings alone: not on the other points, the workers or an interruption.
+
+    Args:
+        output: A CSV file that gains a row as each point finishes. The points that it already holds are not run
+            again, and a file that holds anything else is refused. A text stream is simply written to.
+        workers: Threads on this machine, or 0 for one a core.
+        scheduler: The address of a Dask scheduler, to use in place of this machine's threads.
+        progress: Report progress on standard error.
+    """
+    points = _checked_points(points)
+    workers = checks.whole_number("workers", workers, 0, MAX_WORKERS)
+    if scheduler is not None and (not isinstance(scheduler, str) or not scheduler.strip()):
+        raise InputError(f"scheduler must be an address such as tcp://host:8786, not {scheduler!r}")
+    if scheduler is not None and workers:
+        raise InputError("workers counts local threads, so it does not go with a scheduler")
+
+    with contextlib.ExitStack() as stack:
+        path = as_path(output) if isinstance(output, str | os.PathLike) else None
+        journal = stack.enter_context(open_journal(path, points)) if path else None
+        rows = dict(journal.finished) if journal else {}
+        if progress and rows:
+            print(f"{path} already holds {len(rows)} of the {len(points)} points", file=sys.stderr)
+
+        if missing := [point for point in points if point not in rows]:
+            team = stack.enter_context(cluster_workers(scheduler) if scheduler else local_workers(workers, missing))
+            meter = Progress(_trials(points), _trials(rows), progress)
+            stack.callback(meter.close)
+            store = journal.append if journal else _stream_writer(output, meter)  # type: ignore[arg-type]
+            for point, row in _finish(missing, team, meter):
+                store(row)
+                rows[point] = row
+            # Points that were added to an earlier sweep belong between its rows.
+            if path and list(rows) != points:
+                rewrite(path, [rows[point] for point in points])
+    return [rows[point] for point in points]
+
+
+def _finish(points: Sequence[Point], team: Workers, meter: Progress) -> Iterator[tuple[Point, Row]]:
+    versions = {"sdmimo_version": read_version(), "format_version": FORMAT_VERSION}
+    total = np.zeros(())
+    jobs = ((point, batch) for point in points for batch in batches(point))
+    for (point, batch), tally in team.tallies(jobs):
+        total = total + tally if batch.start else tally
+        meter.advance(len(batch))
+        if batch.stop == point.trials:
+            yield point, settings_of(point) | measures(point, total) | versions
+
+
+def _stream_writer(stream: TextIO | None, meter: Progress) -> Callable[[Row], None]:
+    if stream is None:
+        return lambda row: None
+    meter.write(stream, HEADER)
+    return lambda row: meter.write(stream, row_line(row))
+
+
+def _checked_points(points: Iterable[Point]) -> list[Point]:
+    listed = list(points) if isinstance(points, Iterable) else []
+    if not listed or not all(isinstance(point, Point) for point in listed):
+        raise InputError("points must be a list of one or more Point, as from grid or preset")
+    return list(dict.fromkeys(listed))
+
+
+def _trials(points: Iterable[Point]) -> int:
+    return sum(point.trials for point in points)

@@ -1,0 +1,112 @@
+"""Where batches run: on this machine's threads, or on a Dask cluster."""
+
+import collections
+import contextlib
+import functools
+import itertools
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+from .._version import read_version
+from ..core.checks import InputError, InputWarning
+from ..core.estimators import available_cores
+from ..core.types import FloatArray
+from ..io._messages import one_line
+from ._batches import run_batch
+from ._points import Point
+
+Job = tuple[Point, range]
+
+_CONNECT_TIMEOUT_S = 10
+_JOBS_A_THREAD = 8
+# A cluster may grow after the sweep has begun.
+_LEAST_CLUSTER_THREADS = 16
+
+_release = functools.cache(read_version)
+
+
+class Workers(NamedTuple):
+    submit: Callable[[Point, range], Any]  # returns a future
+    threads: int
+
+    def tallies(self, jobs: Iterable[Job]) -> Iterator[tuple[Job, FloatArray]]:
+        """Run the jobs, few at a time. Tallies come in the jobs' order, so their sums round alike on every run."""
+        submitted = ((job, self.submit(*job)) for job in jobs)
+        running = collections.deque(itertools.islice(submitted, _JOBS_A_THREAD * self.threads))
+        while running:
+            job, future = running.popleft()
+            yield job, future.result()
+            running.extend(itertools.islice(submitted, 1))
+
+
+@contextlib.contextmanager
+def local_workers(count: int, points: Iterable[Point]) -> Iterator[Workers]:
+    # The kernels compile on first use, and only the main thread can be interrupted.
+    for point in {point.method: point for point in points}.values():
+        run_batch(point, range(1))
+    threads = count or available_cores()
+    pool = ThreadPoolExecutor(threads, "sweep")
+    try:
+        yield Workers(lambda point, batch: pool.submit(run_batch, point, batch), threads)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@contextlib.contextmanager
+def cluster_workers(address: str) -> Iterator[Workers]:
+    """Dask gives a lost worker's batches to the others."""
+    with _connect(address) as client:
+        from distributed import KilledWorker
+        from distributed.comm import CommClosedError
+
+        order = itertools.count()
+
+        def submit(point: Point, batch: range) -> Any:
+            if client.status != "running":
+                raise CancelledError
+            return client.submit(_run_remotely, _release(), point, batch, pure=False, priority=-next(order))
+
+        try:
+            threads = sum(client.nthreads().values())
+            if not threads:
+                warnings.warn(f"the scheduler at {address} has no workers yet; waiting", InputWarning, stacklevel=1)
+            _check_cluster(client, address)
+            yield Workers(submit, max(threads, _LEAST_CLUSTER_THREADS))
+        except (CancelledError, CommClosedError):
+            raise ConnectionError(f"lost the Dask scheduler at {address}") from None
+        except KilledWorker:
+            raise RuntimeError(f"one batch outlived several workers at {address}; see their logs") from None
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("a scheduler needs Dask, which is not installed: pip install 'dask[distributed]'") from None
+    try:
+        return Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {one_line(error.__cause__ or error)}") from None
+
+
+def _check_cluster(client: Any, address: str) -> None:
+    try:
+        client.submit(_check_release, _release(), pure=False).result()
+    except (ImportError, RuntimeError) as error:
+        raise InputError(
+            f"the scheduler at {address} and its workers need gr-sdmimo {_release()}: "
+            f"{one_line(error.__cause__ or error)}"
+        ) from None
+
+
+def _check_release(release: str) -> None:
+    if release != _release():
+        raise RuntimeError(f"a worker has gr-sdmimo {_release()}, not {release}")
+
+
+def _run_remotely(release: str, point: Point, batch: range) -> FloatArray:
+    # Workers may join at any time, so each batch checks.
+    _check_release(release)
+    return run_batch(point, batch)
