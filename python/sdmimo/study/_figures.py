@@ -22,8 +22,17 @@ from ._points import Point, settings_of
 from ._results import Row
 
 # Okabe and Ito's palette without its yellow. Markers repeat what colours say, for print and colour-blind readers.
-_COLOURS = ("#D55E00", "#56B4E9", "#CC79A7", "#009E73", "#0072B2", "#E69F00", "#555555")
-_MARKERS = ("s", "x", "v", "^", "o", "D", "P", "*")
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#666666")
+_MARKERS = ("o", "s", "^", "v", "P", "x", "D", "*")
+# The presets' receivers look the same in every figure.
+_STYLE_OF_RECEIVER = {
+    ("ml", "sigma_delta", "golay"): 0,
+    ("music", "sigma_delta", "hadamard"): 1,
+    ("wls", "sigma_delta", "golay"): 2,
+    ("ar", "one_bit", "hadamard"): 3,
+    ("music", "ideal", "hadamard"): 5,
+    ("ar", "one_bit", "golay"): 6,
+}
 _BOUND_STYLE = {"linestyle": "--", "linewidth": 1.2, "zorder": 3}
 # Titles and words from a file are shown as typed, dollar signs and all.
 _PLAIN_TEXT = {"parse_math": False, "usetex": False}
@@ -72,8 +81,8 @@ def draw_sweep(
     """
     layout, shown = plan_figure(rows, metric, x_axis)
     panels, curves = groups(rows, layout.panel), groups(rows, layout.curve)
-    styles = {key: _style(index) for index, key in enumerate(curves)}
-    num_columns = len(panels) if len(panels) <= 3 else 2 if len(panels) == 4 else 3
+    styles = _styles(curves)
+    num_columns = {4: 2, 8: 4, 12: 4}.get(len(panels), min(len(panels), 3))
     num_rows = math.ceil(len(panels) / num_columns)
     figure = Figure((max(7.5, 4.0 * num_columns), 1.6 + 3.3 * num_rows), _DPI, layout="constrained")
     grid = figure.subplots(num_rows, num_columns, sharex=True, sharey=True, squeeze=False).ravel()
@@ -85,13 +94,15 @@ def draw_sweep(
     bounds = []
     for index, (axes, panel) in enumerate(zip(grid, panels.values(), strict=False)):
         lines = {
-            key: _Curve(sorted(curve, key=lambda row: positions[row[layout.x_axis]]), layout.x_axis, positions)
+            key: _curve(curve, layout.x_axis, positions, (list(curves).index(key) + 0.5) / len(curves) - 0.5)
             for key, curve in groups(panel, layout.curve).items()
         }
         for key, line in lines.items():
             _draw_curve(axes, line, shown, styles[key])
         if bound and shown.bound:
             bounds += _draw_bounds(axes, lines, shown.bound, styles)
+        if len(panels) == 1 and "method" in layout.curve:
+            _name_ends(axes, lines, shown, styles)
         axes.set_title(_wrapped(describe(panel[0], layout.panel), 3.2), fontsize="medium", **_PLAIN_TEXT)
         axes.grid(color="0.9")
         if index % num_columns == 0:
@@ -102,17 +113,17 @@ def draw_sweep(
 
     entries = [(Line2D([], [], **styles[key]), curve_label(curve, layout.curve)) for key, curve in curves.items()]
     if bounds:
-        entries.append((Line2D([], [], color="black", **_BOUND_STYLE), "Cramér-Rao bound without quantization"))
-    notes = caption(rows[0], layout.fixed) + ("; shaded: 95% confidence" if shown.interval else "")
+        entries.append((Line2D([], [], color="black", **_BOUND_STYLE), "Cramér-Rao bound, unquantized"))
+    notes = caption(rows[0], layout.fixed) + (". Shaded:\xa095%\xa0confidence" if shown.interval else "")
     _frame(figure, title, notes, entries)
     return figure
 
 
-def draw_correlation(*, trials: int = 2000, seed: int = 0) -> Figure:
+def draw_correlation(*, trials: int = Point.trials, seed: int = 0) -> Figure:
     """The paper's first result: ``noise_correlation`` of both 1-bit ADCs at −5 dB, with the path at broadside."""
     figure = Figure((7.5, 4.4), _DPI, layout="constrained")
     axes, entries = figure.subplots(), []
-    for adc, style in (("sigma_delta", _style(0)), ("one_bit", _style(4))):
+    for adc, style in (("sigma_delta", _style(1)), ("one_bit", _style(0))):
         point = Point(adc=adc, pilots="hadamard", level="paper", snr_db=-5, sector_deg=0, trials=trials, seed=seed)
         (line,) = axes.plot(np.arange(point.num_rx), noise_correlation(point), **style | {"markersize": 3})
         entries.append((line, value_text(adc)))
@@ -156,19 +167,25 @@ def save_figure(figure: Figure, path: Path) -> None:
 
 class _Curve(NamedTuple):
     rows: list[Row]
-    x_axis: str
-    positions: dict[Any, float]
-
-    @property
-    def x(self) -> list[float]:
-        return [self.positions[row[self.x_axis]] for row in self.rows]
-
-    @property
-    def is_continuous(self) -> bool:
-        return len(self.rows) > 1 and is_numeric(self.rows, self.x_axis)
+    x: list[float]
+    shift: float  # keeps the curves of a category apart
+    is_continuous: bool
 
     def column(self, name: str) -> list[float]:
         return [row[name] if math.isfinite(row[name]) else math.nan for row in self.rows]
+
+
+def _curve(rows: list[Row], x_axis: str, positions: dict[Any, float], place: float) -> _Curve:
+    rows = sorted(rows, key=lambda row: positions[row[x_axis]])
+    is_category = any(isinstance(value, str | tuple) for value in positions)
+    x = [positions[row[x_axis]] for row in rows]
+    return _Curve(rows, x, 0.6 * place * is_category, len(rows) > 1 and not is_category)
+
+
+def _styles(curves: dict[Any, list[Row]]) -> dict[Any, dict[str, Any]]:
+    known = [_STYLE_OF_RECEIVER.get((row["method"], row["adc"], row["pilots"]), -1) for row, *_ in curves.values()]
+    indices = known if -1 not in known and len(set(known)) == len(known) else range(len(curves))
+    return dict(zip(curves, map(_style, indices), strict=True))
 
 
 def _style(index: int) -> dict[str, Any]:
@@ -177,13 +194,26 @@ def _style(index: int) -> dict[str, Any]:
 
 
 def _draw_curve(axes: Any, curve: _Curve, metric: _Metric, style: dict[str, Any]) -> None:
-    axes.plot(curve.x, curve.column(metric.column), linestyle="-" if curve.is_continuous else "", **style)
+    x = np.add(curve.x, curve.shift)
+    axes.plot(x, curve.column(metric.column), linestyle="-" if curve.is_continuous else "", **style)
     if metric.interval:
         low, high = map(curve.column, metric.interval)
         if curve.is_continuous:
-            axes.fill_between(curve.x, low, high, color=style["color"], alpha=0.2, linewidth=0)
-        else:
-            axes.vlines(curve.x, low, high, color=style["color"], alpha=0.3, linewidth=8)
+            axes.fill_between(x, low, high, color=style["color"], alpha=0.2, linewidth=0)
+        elif np.isfinite(low).any():
+            axes.vlines(x, low, high, color=style["color"], alpha=0.3, linewidth=8)
+
+
+def _name_ends(axes: Any, curves: dict[Any, _Curve], metric: _Metric, styles: dict[Any, dict[str, Any]]) -> None:
+    """Name each method beside its curve's end, if there is room for all of them."""
+    ends = [curve.column(metric.column)[-1] for curve in curves.values()]
+    bottom, top, *heights = axes.yaxis.get_transform().transform(np.array([*axes.get_ylim(), *ends]))
+    has_room = (np.diff(np.sort(heights)) > 0.05 * (top - bottom)).all()
+    if has_room and all(curve.is_continuous for curve in curves.values()):
+        for (key, curve), end in zip(curves.items(), ends, strict=True):
+            style = {"color": styles[key]["color"], "fontweight": "bold", "va": "center", **_PLAIN_TEXT}
+            name = describe(curve.rows[0], ("method", "adc"))
+            axes.text(1.01, end, name, transform=axes.get_yaxis_transform(), fontsize=9, **style)
 
 
 def _draw_bounds(axes: Any, curves: dict[Any, _Curve], column: str, styles: dict[Any, dict[str, Any]]) -> list[Any]:

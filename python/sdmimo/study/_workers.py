@@ -4,16 +4,15 @@ import collections
 import contextlib
 import functools
 import itertools
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 from .._version import read_version
-from ..core.checks import InputError, InputWarning
+from ..core.checks import InputError
 from ..core.estimators import available_cores
 from ..core.types import FloatArray
-from ..io._messages import one_line
+from ..io._messages import one_line, warn
 from ._batches import run_batch
 from ._points import Point
 
@@ -71,7 +70,7 @@ def cluster_workers(address: str) -> Iterator[Workers]:
         try:
             threads = sum(client.nthreads().values())
             if not threads:
-                warnings.warn(f"the scheduler at {address} has no workers yet; waiting", InputWarning, stacklevel=1)
+                warn(address, "the scheduler has no workers yet; waiting for one")
             _check_cluster(client, address)
             yield Workers(submit, max(threads, _LEAST_CLUSTER_THREADS))
         except (CancelledError, CommClosedError):

@@ -1,0 +1,94 @@
+"""Against a real Dask scheduler and worker processes on loopback."""
+
+import contextlib
+import io
+import os
+import signal
+import socket
+import sys
+
+import pytest
+from gnuradio.sdmimo import study
+from gnuradio.sdmimo.core import InputError
+from gnuradio.sdmimo.study import _workers
+
+pytestmark = pytest.mark.xdist_group("dask")
+
+POINTS = {"snr_db": range(12), "method": "ml", "num_tx": 4, "num_rx": 32, "trials": 1100}
+
+
+@contextlib.contextmanager
+def local_cluster(num_workers):
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1, "scheduler_port": 0}
+    options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
+    with distributed.LocalCluster(n_workers=num_workers, **options) as cluster:
+        yield cluster
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    study.run_sweep(study.grid(method="ml", trials=1))  # The workers then find the kernels in the cache.
+    with local_cluster(2) as running:
+        yield running
+
+
+class Tripwire(io.StringIO):
+    """An output that acts once, when the first point has finished."""
+
+    def __init__(self, action):
+        super().__init__()
+        self.action = action
+
+    def write(self, text):
+        if self.getvalue().count("\n") == 1:
+            self.action()
+        return super().write(text)
+
+
+def test_a_worker_killed_midway_changes_no_number(cluster):
+    unfinished = []
+
+    def kill_a_busy_worker():
+        busiest = max(cluster.scheduler.workers.values(), key=lambda worker: len(worker.processing))
+        unfinished.append(len(busiest.processing))
+        os.kill(busiest.pid, signal.SIGKILL)
+
+    rows = study.run_sweep(study.grid(**POINTS), Tripwire(kill_a_busy_worker), scheduler=cluster.scheduler_address)
+    assert unfinished[0] > 0
+    assert rows == study.run_sweep(study.grid(**POINTS))
+
+
+def test_workers_of_another_release_are_refused(cluster, monkeypatch, tmp_path):
+    monkeypatch.setattr(_workers, "_release", lambda: "99.0")
+    with pytest.raises(InputError, match="need gr-sdmimo 99.0: a worker has"):
+        study.run_sweep(study.grid(), tmp_path / "study.csv", scheduler=cluster.scheduler_address)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_scheduler_without_workers_is_noted_and_its_loss_ends_the_sweep(monkeypatch):
+    notes = []
+    monkeypatch.setattr(_workers, "_CONNECT_TIMEOUT_S", 2)
+    with local_cluster(0) as empty:
+        monkeypatch.setattr(_workers, "warn", lambda name, note: (notes.append(note), empty.close()))
+        with pytest.raises(ConnectionError, match="lost the Dask scheduler"):
+            study.run_sweep(study.grid(), scheduler=empty.scheduler_address)
+    assert "no workers" in notes[0]
+
+
+def test_an_unreachable_scheduler_is_named(monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(_workers, "_CONNECT_TIMEOUT_S", 0.5)
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
+        with pytest.raises(InputError, match=f"cannot reach a Dask scheduler at {address}"):
+            study.run_sweep(study.grid(), scheduler=address)
+
+
+def test_without_dask_the_message_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        with pytest.raises(InputError, match=r"pip install 'dask\[distributed\]'"):
+            study.run_sweep(study.grid(), scheduler=f"127.0.0.1:{reserved.getsockname()[1]}")
