@@ -1,0 +1,1 @@
+"""Thin GNU Radio blocks: framing, tags and ports around core. Import them from ``gnuradio.sdmimo``."""

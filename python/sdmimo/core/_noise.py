@@ -9,7 +9,6 @@ import math
 import numpy as np
 
 from ._jit import inline, kernel
-from .checks import whole_number
 from .types import ComplexArray
 
 _GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
@@ -20,16 +19,6 @@ _SQRT_HALF_BITS = int(np.float32(math.sqrt(0.5)).view(np.int32))
 _LOG_SERIES = tuple(np.float32(2 / k) for k in (7, 5, 3, 1))
 _SINE_SERIES = tuple(np.float32((-1) ** (k // 2) / math.factorial(k)) for k in (11, 9, 7, 5, 3, 1))
 _COSINE_SERIES = tuple(np.float32((-1) ** (k // 2) / math.factorial(k)) for k in (10, 8, 6, 4, 2, 0))
-
-
-def seed_sequence(seed: int | None, purpose: int) -> np.random.SeedSequence:
-    """Independent randomness for each purpose from one seed; fresh randomness for None."""
-    entropy = None if seed is None else whole_number("seed", seed, 0)
-    return np.random.SeedSequence(entropy, spawn_key=(purpose,))
-
-
-def noise_key(seed: int | None) -> np.uint64:
-    return seed_sequence(seed, 0).generate_state(1, np.uint64)[0]
 
 
 @inline

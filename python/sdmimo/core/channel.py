@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from . import checks
 from ._jit import entry, kernel_array
-from ._noise import fill_noise, noise_key, seed_sequence
+from ._noise import fill_noise
+from ._seeds import PATHS, SYMBOLS, noise_key, seed_sequence
 from ._simd import PAIRS, load, store, times_j
 from .adc import digitize
 from .calibration import checked_response
@@ -22,7 +23,7 @@ from .types import ComplexArray, FloatArray
 
 def path_generator(seed: int | None) -> np.random.Generator:
     """The generator that a seed's paths are drawn from; independent of that seed's noise."""
-    return np.random.default_rng(seed_sequence(seed, 1))
+    return np.random.default_rng(seed_sequence(seed, PATHS))
 
 
 def random_paths(
@@ -50,6 +51,14 @@ def random_paths(
     rank = arrival.argsort(axis=1).argsort(axis=1)
     aoa_deg = slack * arrival + gap * rank - sector_deg
     return Paths(aoa_deg, sector_deg * (2 * departure - 1), magnitudes * np.exp(2j * np.pi * turns))
+
+
+def moving_angle(start_deg: float, rate_deg: float, frames: ArrayLike, sector_deg: float) -> FloatArray:
+    """An angle after so many frames at a steady rate; it turns back at ±``sector_deg``, or at ± its start if wider."""
+    edge = max(sector_deg, abs(start_deg))
+    straight = start_deg + rate_deg * np.asarray(frames, float)
+    turned = edge - np.abs((straight + edge) % (4 * edge or 1) - 2 * edge)
+    return np.where(np.abs(straight) <= edge, straight, turned * (edge > 0))
 
 
 def random_symbols(shape: tuple[int, ...], generator: np.random.Generator) -> ComplexArray:
@@ -110,7 +119,7 @@ def simulate(paths: Paths, link: Link, *, seed: int | None = None) -> ComplexArr
 
 
 def symbol_generator(seed: int | None) -> np.random.Generator:
-    return np.random.default_rng(seed_sequence(seed, 2))
+    return np.random.default_rng(seed_sequence(seed, SYMBOLS))
 
 
 def check_simulated(link: Link) -> Link:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from . import checks
 from .checks import InputError
 from .geometry import path_terms
 from .link import Link
@@ -21,6 +22,50 @@ class Errors(NamedTuple):
     aod_error_deg: FloatArray
 
 
+class Score(NamedTuple):
+    """``missed`` counts the frames that had a path, but no valid estimate. They count towards the NMSE alone."""
+
+    frames: int
+    missed: int
+    nmse_db: float
+    aoa_rmse_deg: float
+    aod_rmse_deg: float
+
+
+class RunningScore:
+    """Accumulates ``Errors``. With a ``window``, frames that are older by so many count e times less."""
+
+    def __init__(self, window: int = 0) -> None:
+        self._retention = math.exp(-1 / window) if checks.whole_number("window", window, 0) else 1.0
+        self.reset()
+
+    def reset(self) -> None:
+        self._sums = np.zeros(6)
+        self.score = Score(0, 0, math.nan, math.nan, math.nan)
+
+    def add(self, errors: Errors) -> FloatArray:
+        """Returns the NMSE and the two RMSEs after each frame, with shape (frame, 3)."""
+        angles = np.stack([errors.aoa_error_deg, errors.aod_error_deg], axis=1)
+        known = np.isfinite(angles)
+        terms = np.column_stack([errors.error_energy, np.where(known, angles, 0) ** 2, errors.channel_energy, known])
+        sums = self._accumulate(terms)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            means = sums[:, :3] / np.where(sums[:, 3:] > 0, sums[:, 3:], np.nan)
+            history = np.column_stack([10 * np.log10(means[:, 0]), np.sqrt(means[:, 1:])])
+        missed = int(np.count_nonzero(~known[:, 0] & (errors.channel_energy > 0)))
+        self.score = Score(self.score.frames + len(terms), self.score.missed + missed, *history[-1].tolist())
+        return history
+
+    def _accumulate(self, terms: FloatArray) -> FloatArray:
+        # Short blocks keep the growing weights in range.
+        for start in range(0, len(terms), 256):
+            block = terms[start : start + 256]
+            decay = self._retention ** np.arange(1.0, len(block) + 1)[:, None]
+            block[:] = (self._sums + np.cumsum(block / decay, axis=0)) * decay
+            self._sums = block[-1].copy()
+        return terms
+
+
 def frame_errors(found: Paths, truth: Paths, link: Link) -> Errors:
     """Compare frame by frame. Without pilots there is no Ĥ, and its error is nan."""
     if len(found) != len(truth):
@@ -28,7 +73,7 @@ def frame_errors(found: Paths, truth: Paths, link: Link) -> Errors:
     true_terms, (rx_step, tx_step, gain) = path_terms(truth, link.spacing), path_terms(found, link.spacing)
     difference = (np.hstack(pair) for pair in zip(true_terms, (rx_step, tx_step, -gain), strict=True))
     error_energy = _energy(link, *difference) if link.has_pilots else np.full(len(found), np.nan)
-    best, true_best = strongest_path(found), strongest_path(truth)
+    best, true_best = by_strength(found, 1), by_strength(truth, 1)
     aoa_error, aod_error = best.aoa_deg - true_best.aoa_deg, best.aod_deg - true_best.aod_deg
     return Errors(error_energy, _energy(link, *true_terms), aoa_error[:, 0], aod_error[:, 0])
 
@@ -45,13 +90,16 @@ def ratio_db(numerator: float, denominator: float) -> float:
     return -math.inf if numerator == 0 else 10 * math.log10(numerator / denominator)
 
 
-def strongest_path(paths: Paths) -> Paths:
-    """Each frame's strongest path, or nan where it has none."""
-    present = paths.present
-    columns = [np.where(present, each, np.nan) for each in (paths.aoa_deg, paths.aod_deg, paths.gain)]
+def by_strength(paths: Paths, count: int) -> Paths:
+    """Each frame's ``count`` strongest paths, strongest first, and nan where it has no more."""
+    present, missing = paths.present, max(count - paths.gain.shape[1], 0)
+    columns = [np.where(present, each, np.nan) for each in (paths.aoa_deg, paths.aod_deg)]
+    columns.append(np.where(present, paths.gain, complex(np.nan, np.nan)))
     if present.shape[1] > 1:
-        best = np.where(present, np.abs(paths.gain), -1).argmax(axis=1)[:, None]
-        columns = [np.take_along_axis(each, best, axis=1) for each in columns]
+        order = np.argsort(-np.abs(columns[2]), axis=1, kind="stable")[:, :count]
+        columns = [np.take_along_axis(each, order, axis=1) for each in columns]
+    if missing:
+        columns = [np.hstack([each, each[:, :1].repeat(missing, axis=1) * np.nan]) for each in columns]
     return Paths(*columns)
 
 

@@ -5,6 +5,7 @@ from ._formats import RECORDING_FORMATS, recording_files
 from ._open import open_recording
 from ._output import refuse_overwrite, safe_output
 from ._path_table import read_paths
+from ._recorded_link import recorded_link
 from ._recording import Recording, Segment
 from ._recording_writer import RecordingWriter
 from ._table_writer import TABLE_FORMATS, TableWriter, table_format
@@ -19,6 +20,7 @@ __all__ = [
     "open_recording",
     "read_calibration",
     "read_paths",
+    "recorded_link",
     "recording_files",
     "refuse_overwrite",
     "safe_output",

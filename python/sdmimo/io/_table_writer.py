@@ -27,13 +27,13 @@ def table_format(path: PathLike) -> str:
 class TableWriter:
     """Writes the header at once, then whole rows for each ``write``. The stream stays the caller's to close."""
 
-    def __init__(self, stream: TextIO, format: str, columns: Iterable[str]) -> None:
+    def __init__(self, stream: TextIO, format: str, columns: Iterable[str], *, header: bool = True) -> None:
         self._stream = stream
         self._format = checks.choice("format", format, TABLE_FORMATS)
         self._columns = tuple(columns)
         if not self._columns or len(set(self._columns)) < len(self._columns):
             raise InputError(f"columns must be one or more different names, not {self._columns!r}")
-        if format != "jsonl":
+        if header and format != "jsonl":
             self._emit(self._row_template(["s"] * len(self._columns)) % tuple(map(self._text, self._columns)))
 
     def write(self, rows: Mapping[str, ArrayLike]) -> None:

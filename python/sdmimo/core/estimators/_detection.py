@@ -22,6 +22,8 @@ ENOUGH_SAMPLES = 64
 
 # The first antennas start on the quantizer's threshold, which makes idle tones stronger than their steady state.
 _IDLE_MARGIN = 3.0
+# However weak the noise, its running sum crosses that threshold about √Nr times, and each time moves the output.
+_CROSSING_NOISE = 0.9
 
 
 class Detector(NamedTuple):
@@ -44,8 +46,10 @@ def make_detector(settings: Settings, whitening: Whitening) -> Detector:
     if link.adc == "sigma_delta":
         white = shaped_noise_power(np.linspace(0, np.pi, idle.shape[1]))
         for row, ratio in zip(idle, whitening.ratios, strict=True):
-            excess = np.maximum(idle_noise_power(link.num_rx, ratio, len(row)) - white, 0)
-            row += _IDLE_MARGIN * excess / (ratio + white)
+            # A finite array cannot use the null at broadside to its full depth.
+            modelled = ratio + white + 2 / link.num_rx**2
+            tones = _IDLE_MARGIN * (idle_noise_power(link.num_rx, ratio, len(row)) - white)
+            row += np.maximum(tones, max(_CROSSING_NOISE / math.sqrt(link.num_rx) - ratio, 0)) / modelled
     return Detector(threshold, shares * measures_noise, freedom, idle)
 
 

@@ -20,7 +20,7 @@ from ._search import step_limits
 from ._settings import Settings
 
 # Paths may hold this many times the energy of their sum. More means that they cancel each other.
-MAX_CANCELLATION = 4.0
+_MAX_CANCELLATION = 2.5
 
 _MAX_TRIALS = 40
 _SETTLED = 1e-3  # of the noise variance, as a fall in cost: a step of a twentieth of a standard deviation
@@ -151,7 +151,7 @@ def evaluate(data: ComplexArray, fit: Fit, model: Model, scale: FloatArray, carr
             value = column_gain(fit, model, count, path, m)
             captured += (value.conjugate() * fit.matched[2 * path, m]).real
             separate += power_of(value) * norm
-    return captured if separate <= MAX_CANCELLATION * captured else -1.0
+    return captured if separate <= _MAX_CANCELLATION * captured else -1.0
 
 
 @inline

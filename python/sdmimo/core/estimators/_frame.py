@@ -16,8 +16,9 @@ from ._algebra import multiply
 from ._settings import Settings
 
 # Noise powers over b² that snr_db="auto" chooses among, and the one that it starts from.
-AUTO_RATIOS = 2.0 ** (-np.arange(28) / 2)
-AUTO_START = 7
+ROWS_PER_OCTAVE = 2
+AUTO_RATIOS = 4 * 2.0 ** (-np.arange(30) / ROWS_PER_OCTAVE)
+AUTO_START = 11
 
 # Fewer samples than this are alike too often by chance to call them stuck.
 _FEWEST_STUCK = 16
@@ -29,7 +30,8 @@ class Whitening(NamedTuple):
     ratios: FloatArray
     scale: FloatArray
     carry: FloatArray
-    log_determinant: FloatArray
+    group_size: int  # for measuring the noise
+    log_determinant: FloatArray  # of the covariance of as many antennas as there are groups
 
 
 class Frame(NamedTuple):
@@ -52,7 +54,8 @@ def make_whitening(settings: Settings) -> Whitening:
     scale = 1 / factors[:, 0]
     carry = np.zeros_like(scale)
     carry[:, 1:] = -factors[:, 1, :-1] * scale[:, 1:]
-    return Whitening(ratios, scale, carry, -2 * np.log(scale).sum(axis=1))
+    group_size = min(max(link.num_rx // 8, 1), 3)
+    return Whitening(ratios, scale, carry, group_size, -2 * np.log(scale[:, : link.num_rx // group_size]).sum(axis=1))
 
 
 def make_frame(settings: Settings) -> Frame:
@@ -141,21 +144,3 @@ def whiten(columns: ComplexArray, scale: FloatArray, carry: FloatArray, out: Com
             store(out, n, column, value)
             energy += convert(value, np.float64) * value
     return total(energy)
-
-
-@kernel
-def likeliest_ratio(residual: ComplexArray, row: int, whitening: Whitening, count: int, scratch: ComplexArray) -> int:
-    """The row of ``whitening`` that best explains ``count`` columns of noise whitened by ``row``; spoils them."""
-    for column in range(0, residual.shape[1], PAIRS):
-        previous = convert(0, np.float32)
-        for n in range(len(residual)):
-            value = load(residual, n, column)
-            store(residual, n, column, (value - previous * whitening.carry[row, n]) / whitening.scale[row, n])
-            previous = value
-    best, lowest = 0, np.inf
-    for candidate in range(len(whitening.ratios)):
-        cost = whiten(residual, whitening.scale[candidate], whitening.carry[candidate], scratch)
-        cost += count * whitening.log_determinant[candidate]
-        if cost < lowest:
-            best, lowest = candidate, cost
-    return best

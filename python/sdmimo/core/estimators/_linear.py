@@ -3,17 +3,22 @@
 import math
 
 from .._jit import entry, kernel
+from ..noise_model import noise_over_model
 from ..types import ComplexArray, FloatArray
 from . import music, wls
 from ._algebra import inner_product, power_of, scaled
 from ._detection import ENOUGH_SAMPLES
 from ._fit import gain_of, linearise, standard_deviations, subtract_paths
-from ._frame import AUTO_START, despread, likeliest_ratio, load_frame, whiten
+from ._frame import AUTO_START, despread, load_frame, whiten
+from ._noise_ratio import likeliest_ratio
 from ._settings import Settings
 from ._workspace import Findings, Tables, Workspace, make_tables
 
 # What is known of the noise before the fit.
 _MEASURED, _UNIT_POWER, _MODELLED = range(3)
+
+# A real modulator puts more noise than the model outside the array's view, which inflates the residual this much.
+_SHAPING_SLACK = 1.5
 
 
 def linear_fit(
@@ -42,11 +47,11 @@ def _estimator(
         despread(work.frame, offsets[index])
         variance = 0.0 if known == _MEASURED else 1.0 if known == _MODELLED else 1 / unit**2
         row, profile, departure = AUTO_START * chooses_ratio, findings.profile[index], findings.departure[index]
-        count, energy, captured = 0, 0.0, 0.0
+        count, energy, captured, ratio = 0, 0.0, 0.0, whitening.ratios[row]
         for attempt in range(1 + chooses_ratio):
             if attempt:
                 subtract_paths(work.whitened, work.fit, model, max(count, 1), work.residual)
-                row = likeliest_ratio(work.residual, row, whitening, model.num_columns, work.whitened)
+                row, ratio = likeliest_ratio(work.residual, whitening, row, model.num_columns, work.whitened)
             energy = whiten(work.frame.columns, whitening.scale[row], whitening.carry[row], work.whitened)
             if work.gram.size:
                 count, captured = music.fit_path(tables, work, row, energy, variance, profile, departure)
@@ -56,10 +61,12 @@ def _estimator(
             continue
         measured = max(energy - captured, 1e-15 * energy) / tables.detector.freedom[max(count, 1) - 1]
         findings.unit[index], findings.count[index] = unit, count
-        findings.noise[index] = whitening.ratios[row] if known == _MODELLED else variance or measured
+        findings.noise[index] = ratio if known == _MODELLED else variance or measured
         if variance == 0 or len(work.whitened) * model.num_columns >= ENOUGH_SAMPLES:
-            variance = max(variance, measured)
+            variance = max(variance, measured / _SHAPING_SLACK if known == _MODELLED else measured)
         _report(tables, work, max(count, 1), variance, findings, index)
+        if known == _MODELLED:
+            _allow_for_colour(tables, work, max(count, 1), ratio, findings, index)
 
 
 @kernel
@@ -82,3 +89,16 @@ def _report(tables: Tables, work: Workspace, count: int, variance: float, findin
             norm = math.sqrt(inner_product(fit.receive, 2 * path, 2 * path).real)
             for m in range(model.num_columns):
                 findings.departure[index, path, m] = scaled(fit.matched[2 * path, m], 1 / norm)
+
+
+@kernel
+def _allow_for_colour(
+    tables: Tables, work: Workspace, count: int, ratio: float, findings: Findings, index: int
+) -> None:
+    repeats, signal_power = len(work.frame.samples) / tables.model.num_columns, 0.0
+    for path in range(count):
+        signal_power += power_of(findings.gain[index, path]) / repeats
+    for path in range(count):
+        factor = math.sqrt(noise_over_model(findings.steps[index, 0, path], ratio, signal_power, len(work.whitened)))
+        findings.spread[index, 0, path] *= factor
+        findings.spread[index, 1, path] *= factor

@@ -41,7 +41,7 @@ class Findings(NamedTuple):
     gain: ComplexArray  # at the arrays' centres, after despreading
     noise: FloatArray  # the receiver's noise power
     profile: FloatArray  # for the spectra, else of width 0: the search over the arrivals
-    departure: ComplexArray  # likewise: (frame, path, column), what the transmit array looks like from each path
+    departure: ComplexArray  # likewise: (frame, path, column), the columns as each path's beam sees them
 
 
 @functools.lru_cache(maxsize=8)
@@ -69,5 +69,5 @@ def make_findings(settings: Settings, num_frames: int, spectra: bool) -> Finding
         gain=np.full((num_frames, slots), complex(np.nan, np.nan)),
         noise=np.full(num_frames, np.nan),
         profile=np.zeros((num_frames, spectra * len(grid.arrivals)), np.float32),
-        departure=np.zeros((num_frames, slots, spectra * settings.has_aod * settings.num_columns), np.complex64),
+        departure=np.zeros((num_frames, slots, spectra * settings.num_columns), np.complex64),
     )

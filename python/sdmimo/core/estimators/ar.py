@@ -20,7 +20,9 @@ from ._results import estimates_from
 from ._settings import Settings
 from ._workspace import Workspace, make_findings, make_workspace
 
-_ROUNDS = 10
+# Noise biases the completed amplitudes, so at low SNR the error falls and then rises again as rounds go on, while at
+# high SNR it keeps falling. This many gives the smallest worst error over 0 and 10 dB and both kinds of pilots.
+_ROUNDS = 30
 _PULL = 1.0  # the parametric form's weight, against the samples'
 _BATCH_SAMPLES = 1 << 17  # keeps the temporaries small
 

@@ -18,7 +18,7 @@ from ..pilots import pilot_frame
 from ..types import ComplexArray, FloatArray
 from ._algebra import power_of, times
 from ._chains import UNIFORM_PRECISION, Chains, innovate, limit, make_chains, sweep
-from ._fit import MAX_CANCELLATION, Model, copy_steps, move_angles, solve_step, standard_deviations
+from ._fit import Model, copy_steps, move_angles, solve_step, standard_deviations
 from ._frame import Frame, load_frame, to_antenna_major
 from ._linear import rails_of
 from ._settings import Settings
@@ -27,6 +27,7 @@ from ._workspace import Findings, Workspace, make_tables
 _MAX_STEPS = 16
 _SETTLED = 0.005  # a step's squared length in standard deviations
 _DAMPING = 0.05  # of the wls information: few intervals bind at high SNR, and then the likelihood is nearly flat
+_MAX_GROWTH = 1.5  # of several paths' power, from wls's: more means that they have begun to cancel
 
 
 class Climb(NamedTuple):
@@ -188,7 +189,7 @@ def _is_plausible(climb: Climb, model: Model, count: int, start_gain: ComplexArr
         power += power_of(climb.gain[path])
         start_power += power_of(start_gain[path])
     # A lone path may grow freely, as it must when the limiter has hidden part of it.
-    return power < start_power * (MAX_CANCELLATION if count > 1 else 100.0)
+    return power < start_power * (_MAX_GROWTH if count > 1 else 100.0)
 
 
 @entry

@@ -32,8 +32,8 @@ def fit_paths(
             profile[point] = work.search.profile[point]
         count += 1
         before, captured = captured, refine(work.whitened, energy, fit, model, scale, carry, count)
-        # A signal dithers the modulator, so only the first path can be an idle tone.
-        excess = idle_excess(detector, row, fit.steps[0, 0]) if count == 1 else 1.0
+        # The first path dithers the modulator, which weakens its tones.
+        excess = idle_excess(detector, row, fit.steps[0, count - 1]) ** (1.0 if count == 1 else 0.5)
         # What float32 rounding leaves of a clean signal is not noise to stand out from.
         available = max(energy - before, 1e-8 * energy)
         if stands_out(detector, count - 1, captured - before, available, variance * excess):
