@@ -1,0 +1,43 @@
+id: sdmimo_estimate_logger
+label: Estimate Logger
+category: '[Sigma-Delta MIMO]'
+flags: [python]
+
+parameters:
+-   id: path
+    label: File
+    dtype: file_save
+-   id: format
+    label: Format
+    dtype: enum
+    default: None
+    options: [None, "'csv'", "'jsonl'", "'table'"]
+    option_labels: [By file name, CSV, JSON Lines, Aligned table]
+
+inputs:
+-   domain: message
+    id: estimates
+
+asserts:
+- "${ path and os.path.isdir(os.path.dirname(os.path.expanduser(path)) or '.')  # File must be a name in a folder that exists }"
+
+templates:
+    imports: |-
+        import os
+        from gnuradio import sdmimo
+    make: sdmimo.estimate_logger(${path}, ${format})
+
+documentation: |-
+    Writes estimates to a file, one row a path, as they come. An earlier file of that name is replaced only when the flowgraph stops without an error.
+
+    Input:
+        estimates: from a Channel Estimator or a Receiver.
+
+    Output:
+        None.
+
+    Parameters:
+        File: /dev/stdout prints to the console.
+        Format: by default .jsonl gives JSON Lines, and .csv gives CSV.
+
+file_format: 1

@@ -1,0 +1,211 @@
+id: sdmimo_los_channel
+label: LOS Channel
+category: '[Sigma-Delta MIMO]'
+flags: [python]
+
+parameters:
+-   id: link
+    label: Link
+    dtype: raw
+    default: link
+    hide: part
+-   id: mode
+    label: Mode
+    dtype: raw
+    default: "'fixed'"
+    options: ["'fixed'", "'random'", "'moving'"]
+    option_labels: [Fixed, Random, Moving]
+-   id: aoa_deg
+    label: AoA (deg)
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if mode != 'random' else 'all' }
+-   id: aod_deg
+    label: AoD (deg)
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if mode != 'random' else 'all' }
+-   id: gain
+    label: Gain
+    dtype: complex
+    default: '1'
+-   id: sector_deg
+    label: Sector (deg)
+    dtype: real
+    default: '30'
+    hide: ${ 'none' if mode != 'fixed' else 'all' }
+-   id: aoa_rate_deg
+    label: AoA Rate (deg)
+    dtype: real
+    default: '0.1'
+    hide: ${ 'none' if mode == 'moving' else 'all' }
+-   id: aod_rate_deg
+    label: AoD Rate (deg)
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if mode == 'moving' else 'all' }
+-   id: seed
+    label: Seed
+    category: Advanced
+    dtype: raw
+    default: None
+    hide: part
+-   id: noise
+    label: Noise
+    category: Advanced
+    dtype: bool
+    default: 'True'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if not noise else 'part' }
+-   id: carrier_offset
+    label: Carrier Offset
+    category: Impairments
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if carrier_offset else 'part' }
+-   id: gain_error_db
+    label: Gain Error (dB)
+    category: Impairments
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if gain_error_db else 'part' }
+-   id: phase_error_deg
+    label: Phase Error (deg)
+    category: Impairments
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if phase_error_deg else 'part' }
+-   id: array_seed
+    label: Array Seed
+    category: Impairments
+    dtype: int
+    default: '0'
+    hide: ${ 'part' if gain_error_db or phase_error_deg or array_seed else 'all' }
+-   id: start_offset
+    label: Start Offset
+    category: Impairments
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if start_offset else 'part' }
+-   id: drop_every
+    label: Drop Every
+    category: Impairments
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if drop_every else 'part' }
+-   id: drop_length
+    label: Drop Length
+    category: Impairments
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if drop_every or drop_length else 'all' }
+-   id: gap_every
+    label: Gap Every
+    category: Impairments
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if gap_every else 'part' }
+-   id: gap_length
+    label: Gap Length
+    category: Impairments
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if gap_every or gap_length else 'all' }
+
+inputs:
+-   domain: stream
+    dtype: complex
+    vlen: ${ link.num_tx }
+
+outputs:
+-   domain: stream
+    dtype: complex
+    vlen: ${ link.num_rx }
+-   domain: message
+    id: truth
+    optional: true
+
+asserts:
+- '${ isinstance(link, sdmimo.Link)  # needs a Link block of this ID that is not red itself }'
+- "${ mode in ('fixed', 'random', 'moving')  # choose a Mode from the list }"
+- '${ -90 <= aoa_deg <= 90  # AoA must be from -90 to 90 degrees }'
+- '${ -90 <= aod_deg <= 90  # AoD must be from -90 to 90 degrees }'
+- "${ abs(gain) < float('inf')  # Gain must be finite }"
+- '${ 0 <= sector_deg <= 90  # Sector must be from 0 to 90 degrees }'
+- '${ -90 <= aoa_rate_deg <= 90  # AoA Rate must be from -90 to 90 degrees }'
+- '${ -90 <= aod_rate_deg <= 90  # AoD Rate must be from -90 to 90 degrees }'
+- "${ not link or link.knows_snr  # a simulated channel needs a number for the Link's SNR }"
+- '${ seed is None or seed >= 0 and seed % 1 == 0  # Seed must be None or a whole number from 0 }'
+- '${ -0.5 <= carrier_offset <= 0.5  # Carrier Offset must be from -0.5 to 0.5 cycles a snapshot }'
+- '${ 0 <= gain_error_db <= 20  # Gain Error must be from 0 to 20 dB }'
+- '${ 0 <= phase_error_deg <= 360  # Phase Error must be from 0 to 360 degrees }'
+- '${ min(array_seed, start_offset, drop_every, drop_length, gap_every, gap_length) >= 0  # these cannot be negative }'
+- '${ bool(drop_every) == bool(drop_length)  # give both Drop Every and Drop Length, or neither }'
+- '${ bool(gap_every) == bool(gap_length)  # give both Gap Every and Gap Length, or neither }'
+- '${ not link or not drop_every or drop_length < drop_every * link.frame_length  # Drop Length leaves no samples }'
+
+templates:
+    imports: from gnuradio import sdmimo
+    make: |-
+        sdmimo.los_channel(
+            ${link},
+            aoa_deg=${aoa_deg},
+            aod_deg=${aod_deg},
+            gain=${gain},
+            seed=${seed},
+            mode=${mode},
+            sector_deg=${sector_deg},
+            aoa_rate_deg=${aoa_rate_deg},
+            aod_rate_deg=${aod_rate_deg},
+            noise=${noise},
+            impairments=sdmimo.Impairments(
+                carrier_offset=${carrier_offset},
+                gain_error_db=${gain_error_db},
+                phase_error_deg=${phase_error_deg},
+                array_seed=${array_seed},
+                start_offset=${start_offset},
+                drop_every=${drop_every},
+                drop_length=${drop_length},
+                gap_every=${gap_every},
+                gap_length=${gap_length},
+            ),
+        )
+    callbacks:
+    # The space lets Companion see the variable in link.replace(...).
+    - set_link(${ link.replace('.replace(', ' .replace(') })
+    - set_mode(${mode})
+    - set_aoa_deg(${aoa_deg})
+    - set_aod_deg(${aod_deg})
+    - set_gain(${gain})
+    - set_sector_deg(${sector_deg})
+    - set_aoa_rate_deg(${aoa_rate_deg})
+    - set_aod_rate_deg(${aod_rate_deg})
+    - set_carrier_offset(${carrier_offset})
+
+documentation: |-
+    A line-of-sight channel: one path, and receiver noise. Mode, angles, gain, sector and rates may change while running, and do so at the start of a frame.
+
+    Input:
+        Complex vectors, one element a transmit antenna.
+
+    Output:
+        out: complex vectors, one element a receive antenna.
+        truth: messages with each frame's true paths, for a Scorer.
+
+    Parameters:
+        Link: the ID of a Link block, or an expression such as link.replace(adc='one_bit').
+        Mode: Fixed; Random, which draws both angles and the gain's phase for each frame; or Moving.
+        AoA, AoD: the angles of arrival and departure, −90° to 90° from broadside.
+        Gain: the path's complex gain. Keep its magnitude within the Link's Max Gain.
+        Sector: random angles lie within ± this, and moving ones turn back there.
+        AoA Rate, AoD Rate: degrees a frame.
+        Seed: the same seed gives the same noise; None gives fresh noise each run.
+        Noise: of unit power at each antenna. The Link's SNR sets the signal's power.
+        Carrier Offset: in cycles a snapshot. May change while running.
+        Gain Error, Phase Error: each receive antenna's error, rms. Array Seed picks the errors.
+        Start Offset: snapshots that are missed at the start.
+        Drop Every, Drop Length: every so many frames, that many snapshots are lost.
+        Gap Every, Gap Length: every so many frames, the transmitter pauses for that many snapshots.
+
+file_format: 1

@@ -1,0 +1,45 @@
+id: sdmimo_pack_bits
+label: Pack Signs
+category: '[Sigma-Delta MIMO]'
+flags: [python]
+
+parameters:
+-   id: link
+    label: Link
+    dtype: raw
+    default: link
+    hide: part
+
+inputs:
+-   domain: stream
+    dtype: complex
+    vlen: ${ link.num_rx }
+
+outputs:
+-   domain: stream
+    dtype: byte
+    vlen: ${ (link.num_rx + 3) // 4 }
+
+asserts:
+- '${ isinstance(link, sdmimo.Link)  # needs a Link block of this ID that is not red itself }'
+
+templates:
+    imports: from gnuradio import sdmimo
+    make: sdmimo.pack_bits(${link})
+    callbacks:
+    # The space lets Companion see the variable in link.replace(...).
+    - set_link(${ link.replace('.replace(', ' .replace(') })
+
+documentation: |-
+    Packs the signs of 1-bit samples into two bits an antenna, a 32nd of their size, for a network or a file. Tags pass through.
+
+    Input:
+        Complex vectors, one element a receive antenna.
+
+    Output:
+        Byte vectors, four antennas a byte. From the most significant bit: antenna 0's I, antenna 0's Q, antenna 1's I and so on. 1 is positive.
+
+    Parameters:
+        Link: the ID of a Link block, or an expression such as link.replace(adc='one_bit').
+
+file_format: 1

@@ -1,0 +1,176 @@
+id: sdmimo_path_channel
+label: Path Channel
+category: '[Sigma-Delta MIMO]'
+flags: [python]
+
+parameters:
+-   id: link
+    label: Link
+    dtype: raw
+    default: link
+    hide: part
+-   id: table_from
+    label: Table From
+    dtype: enum
+    default: file
+    options: [file, expression]
+    option_labels: [File, Expression]
+    hide: part
+-   id: table
+    label: Table
+    dtype: ${ 'file_open' if table_from == 'file' else 'raw' }
+-   id: repeat
+    label: Repeat
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+-   id: seed
+    label: Seed
+    category: Advanced
+    dtype: raw
+    default: None
+    hide: part
+-   id: noise
+    label: Noise
+    category: Advanced
+    dtype: bool
+    default: 'True'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if not noise else 'part' }
+-   id: carrier_offset
+    label: Carrier Offset
+    category: Impairments
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if carrier_offset else 'part' }
+-   id: gain_error_db
+    label: Gain Error (dB)
+    category: Impairments
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if gain_error_db else 'part' }
+-   id: phase_error_deg
+    label: Phase Error (deg)
+    category: Impairments
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if phase_error_deg else 'part' }
+-   id: array_seed
+    label: Array Seed
+    category: Impairments
+    dtype: int
+    default: '0'
+    hide: ${ 'part' if gain_error_db or phase_error_deg or array_seed else 'all' }
+-   id: start_offset
+    label: Start Offset
+    category: Impairments
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if start_offset else 'part' }
+-   id: drop_every
+    label: Drop Every
+    category: Impairments
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if drop_every else 'part' }
+-   id: drop_length
+    label: Drop Length
+    category: Impairments
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if drop_every or drop_length else 'all' }
+-   id: gap_every
+    label: Gap Every
+    category: Impairments
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if gap_every else 'part' }
+-   id: gap_length
+    label: Gap Length
+    category: Impairments
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if gap_every or gap_length else 'all' }
+
+inputs:
+-   domain: stream
+    dtype: complex
+    vlen: ${ link.num_tx }
+
+outputs:
+-   domain: stream
+    dtype: complex
+    vlen: ${ link.num_rx }
+-   domain: message
+    id: truth
+    optional: true
+
+asserts:
+- '${ isinstance(link, sdmimo.Link)  # needs a Link block of this ID that is not red itself }'
+- "${ table_from != 'file' or os.path.exists(os.path.expanduser(table))  # Table must name a file that exists }"
+- "${ table_from == 'file' or isinstance(table, sdmimo.core.Paths)  # Table must be sdmimo.core.Paths(aoa_deg, aod_deg, gain) }"
+- "${ not hasattr(table, 'gain') or not ((abs(table.aoa_deg) > 90) | (abs(table.aod_deg) > 90)).any()  # angles must be from -90 to 90 degrees }"
+- "${ not link or link.knows_snr  # a simulated channel needs a number for the Link's SNR }"
+- '${ seed is None or seed >= 0 and seed % 1 == 0  # Seed must be None or a whole number from 0 }'
+- '${ -0.5 <= carrier_offset <= 0.5  # Carrier Offset must be from -0.5 to 0.5 cycles a snapshot }'
+- '${ 0 <= gain_error_db <= 20  # Gain Error must be from 0 to 20 dB }'
+- '${ 0 <= phase_error_deg <= 360  # Phase Error must be from 0 to 360 degrees }'
+- '${ min(array_seed, start_offset, drop_every, drop_length, gap_every, gap_length) >= 0  # these cannot be negative }'
+- '${ bool(drop_every) == bool(drop_length)  # give both Drop Every and Drop Length, or neither }'
+- '${ bool(gap_every) == bool(gap_length)  # give both Gap Every and Gap Length, or neither }'
+- '${ not link or not drop_every or drop_length < drop_every * link.frame_length  # Drop Length leaves no samples }'
+
+templates:
+    imports: |-
+        import os
+        from gnuradio import sdmimo
+    make: |-
+        sdmimo.path_channel(
+            ${link},
+            ${table},
+            seed=${seed},
+            repeat=${repeat},
+            noise=${noise},
+            impairments=sdmimo.Impairments(
+                carrier_offset=${carrier_offset},
+                gain_error_db=${gain_error_db},
+                phase_error_deg=${phase_error_deg},
+                array_seed=${array_seed},
+                start_offset=${start_offset},
+                drop_every=${drop_every},
+                drop_length=${drop_length},
+                gap_every=${gap_every},
+                gap_length=${gap_length},
+            ),
+        )
+    callbacks:
+    # The space lets Companion see the variable in link.replace(...).
+    - set_link(${ link.replace('.replace(', ' .replace(') })
+    - set_carrier_offset(${carrier_offset})
+
+documentation: |-
+    A channel with any number of paths a frame, and receiver noise. Set the Link's Max Gain to the largest sum of a frame's magnitudes.
+
+    Input:
+        Complex vectors, one element a transmit antenna.
+
+    Output:
+        out: complex vectors, one element a receive antenna.
+        truth: messages with each frame's true paths, for a Scorer.
+
+    Parameters:
+        Link: the ID of a Link block, or an expression such as link.replace(adc='one_bit').
+        Table From: a file or an expression.
+        Table: a CSV file with the columns frame, aoa_deg, aod_deg, gain_re and gain_im, one row a path; or sdmimo.core.Paths(aoa_deg, aod_deg, gain), such as sdmimo.core.Paths([-20, 15], [10, 30], [1, 0.5j]).
+        Repeat: start the table again at its end. Otherwise the stream ends there.
+        Seed: the same seed gives the same noise; None gives fresh noise each run.
+        Noise: of unit power at each antenna. The Link's SNR sets the signal's power.
+        Carrier Offset: in cycles a snapshot. May change while running.
+        Gain Error, Phase Error: each receive antenna's error, rms. Array Seed picks the errors.
+        Start Offset: snapshots that are missed at the start.
+        Drop Every, Drop Length: every so many frames, that many snapshots are lost.
+        Gap Every, Gap Length: every so many frames, the transmitter pauses for that many snapshots.
+
+file_format: 1

@@ -1,0 +1,100 @@
+id: sdmimo_recording_source
+label: Recording Source
+category: '[Sigma-Delta MIMO]'
+flags: [python]
+
+parameters:
+-   id: link
+    label: Link
+    dtype: raw
+    default: link
+    hide: part
+-   id: path
+    label: File
+    dtype: file_open
+-   id: repeat
+    label: Repeat
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+-   id: quantize
+    label: Quantize
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if quantize else 'part' }
+-   id: override
+    label: Override
+    category: Advanced
+    dtype: raw
+    default: ()
+    hide: ${ 'none' if override else 'part' }
+-   id: format
+    label: Format
+    category: Advanced
+    dtype: enum
+    default: None
+    options: [None, "'sigmf'", "'raw'", "'npy'", "'mat'", "'packed'"]
+    option_labels: [By name and content, SigMF, Raw complex64, NumPy, MATLAB, Packed bits]
+    hide: part
+-   id: variable
+    label: Variable
+    category: Advanced
+    dtype: string
+    hide: ${ 'none' if variable else 'part' }
+-   id: antenna_axis
+    label: Antenna Axis
+    category: Advanced
+    dtype: raw
+    default: None
+    hide: ${ 'none' if antenna_axis is not None else 'part' }
+
+outputs:
+-   domain: stream
+    dtype: complex
+    vlen: ${ link.num_rx }
+
+asserts:
+- '${ isinstance(link, sdmimo.Link)  # needs a Link block of this ID that is not red itself }'
+- "${ any(os.path.exists(os.path.expanduser(path + end)) for end in ('', '.sigmf-meta'))  # File must name a recording that exists }"
+- "${ not link or set(override) <= set(vars(link))  # Override must list settings of the Link, such as ['snr_db'] }"
+- '${ antenna_axis is None or antenna_axis in range(-3, 3)  # Antenna Axis must be None, 0, 1 or 2 }'
+
+templates:
+    imports: |-
+        import os
+        from gnuradio import sdmimo
+    make: |-
+        sdmimo.recording_source(
+            ${link},
+            ${path},
+            repeat=${repeat},
+            override=${override},
+            quantize=${quantize},
+            variable=${variable},
+            format=${format},
+            antenna_axis=${antenna_axis},
+        )
+
+documentation: |-
+    Plays a recording: SigMF, raw complex64, NumPy, MATLAB or packed bits. Settings in its metadata go downstream with the samples, and the Link stands in where there are none. The Link's antennas, pilots and repeats must be those of the recording. To watch it play, add a Frame Throttle with the side Receive.
+
+    Input:
+        None.
+
+    Output:
+        Complex vectors, one element a receive antenna.
+
+    Parameters:
+        Link: the ID of a Link block, or an expression such as link.replace(adc='one_bit').
+        File: for SigMF, either file of the pair.
+        Repeat: start again at the end.
+        Quantize: pass a recording of full resolution through the sigma-delta ADC, with the level set from the data.
+        Override: the Link's settings that go before the metadata, such as ['snr_db', 'spacing'].
+        Format: only for a file whose name misleads.
+        Variable: which array of a MATLAB file, or which recording of a SigMF archive.
+        Antenna Axis: the antennas' axis in a NumPy or MATLAB array, from 0, where the Link cannot settle it.
+
+file_format: 1

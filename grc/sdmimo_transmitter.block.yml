@@ -1,0 +1,63 @@
+id: sdmimo_transmitter
+label: Transmitter
+category: '[Sigma-Delta MIMO]'
+flags: [python, throttle]
+
+parameters:
+-   id: link
+    label: Link
+    dtype: raw
+    default: link
+    hide: part
+-   id: num_frames
+    label: Frames
+    dtype: int
+    default: '0'
+    options: ['0']
+    option_labels: [Endless]
+-   id: frames_per_second
+    label: Frames/s
+    dtype: real
+    default: '100'
+-   id: seed
+    label: Seed
+    category: Advanced
+    dtype: raw
+    default: None
+    hide: ${ 'part' if getattr(link, 'pilots', '') == 'none' or seed is not None else 'all' }
+
+outputs:
+-   domain: stream
+    dtype: complex
+    vlen: ${ link.num_tx }
+
+asserts:
+- '${ isinstance(link, sdmimo.Link)  # needs a Link block of this ID that is not red itself }'
+- '${ num_frames >= 0  # Frames must be 0 (endless) or more }'
+- '${ 0 <= frames_per_second <= 1e12  # Frames/s must be 0 (no limit) or more }'
+- '${ seed is None or seed >= 0 and seed % 1 == 0  # Seed must be None or a whole number from 0 }'
+
+templates:
+    imports: from gnuradio import sdmimo
+    make: sdmimo.transmitter(${link}, ${num_frames}, ${frames_per_second}, seed=${seed})
+    callbacks:
+    # The space lets Companion see the variable in link.replace(...).
+    - set_link(${ link.replace('.replace(', ' .replace(') })
+    - set_frames_per_second(${frames_per_second})
+
+documentation: |-
+    Pilot Source, Frame Throttle and TX Quantizer in one block.
+
+    Input:
+        None.
+
+    Output:
+        Complex vectors, one element a transmit antenna.
+
+    Parameters:
+        Link: the ID of a Link block, or an expression such as link.replace(adc='one_bit').
+        Frames: how many to send; 0 is endless.
+        Frames/s: 0 is as fast as the computer can. May change while running.
+        Seed: of the random QPSK symbols of a Link without pilots; None for fresh ones.
+
+file_format: 1

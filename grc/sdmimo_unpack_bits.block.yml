@@ -1,0 +1,45 @@
+id: sdmimo_unpack_bits
+label: Unpack Signs
+category: '[Sigma-Delta MIMO]'
+flags: [python]
+
+parameters:
+-   id: link
+    label: Link
+    dtype: raw
+    default: link
+    hide: part
+
+inputs:
+-   domain: stream
+    dtype: byte
+    vlen: ${ (link.num_rx + 3) // 4 }
+
+outputs:
+-   domain: stream
+    dtype: complex
+    vlen: ${ link.num_rx }
+
+asserts:
+- '${ isinstance(link, sdmimo.Link)  # needs a Link block of this ID that is not red itself }'
+
+templates:
+    imports: from gnuradio import sdmimo
+    make: sdmimo.unpack_bits(${link})
+    callbacks:
+    # The space lets Companion see the variable in link.replace(...).
+    - set_link(${ link.replace('.replace(', ' .replace(') })
+
+documentation: |-
+    Turns bytes from Pack Signs, or from an FPGA, back into samples for a Channel Estimator. Tags pass through.
+
+    Input:
+        Byte vectors, four antennas a byte. From the most significant bit: antenna 0's I, antenna 0's Q, antenna 1's I and so on. 1 is positive.
+
+    Output:
+        Complex vectors, one element a receive antenna, each ±1 ± j.
+
+    Parameters:
+        Link: the ID of a Link block, or an expression such as link.replace(adc='one_bit').
+
+file_format: 1
