@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from .core.checks import InputError, InputWarning
     from .core.impairments import Impairments
     from .core.link import Link
+    from .gui._dashboard import dashboard
 
 # Libraries that the CMake install fetched; they come last, so the system's own are preferred.
 if (_bundled := Path(__file__).with_name("_bundled")).is_dir():

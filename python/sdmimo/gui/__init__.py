@@ -1,0 +1,1 @@
+"""The Qt dashboard. Its public name is ``sdmimo.dashboard``."""
