@@ -1,4 +1,3 @@
-import argparse
 import csv
 import io
 import signal
@@ -9,8 +8,9 @@ from pathlib import Path
 
 import pytest
 from gnuradio.sdmimo import study
-from gnuradio.sdmimo.cli import sweep
+from gnuradio.sdmimo.cli import make_parser
 from gnuradio.sdmimo.core import InputError, InputWarning
+from gnuradio.sdmimo.study import _layout
 
 SMALL = "--num-tx 4 --num-rx 16 --trials 5"
 PROGRAM = [sys.executable, "-c", "import sys; from gnuradio.sdmimo.cli import main; sys.exit(main())", "sweep"]
@@ -23,10 +23,9 @@ def folder(tmp_path, monkeypatch):
 
 def run(line):
     """The rows on standard output."""
-    parser = argparse.ArgumentParser()
-    sweep.add_arguments(parser)
-    args = parser.parse_args(line.split(), argparse.Namespace(stdout=io.StringIO()))
-    assert sweep.run(args) == 0
+    args = make_parser().parse_args(["sweep", *line.split()])
+    args.stdout = io.StringIO()
+    assert args.run(args) == 0
     return list(csv.DictReader(io.StringIO(args.stdout.getvalue())))
 
 
@@ -98,9 +97,10 @@ def test_bad_input_is_refused_before_anything_is_written(words, cause):
     assert files() == []
 
 
-def test_a_sweep_too_large_to_draw_still_gives_its_table():
+def test_a_sweep_too_large_to_draw_still_gives_its_table(monkeypatch):
+    monkeypatch.setattr(_layout, "MAX_CURVES", 1)
     with pytest.warns(InputWarning, match="drawing no figure"):
-        run("--num-tx 1 --num-rx 2:42 --snr-db 0:40 --trials 1 --workers 1 --output study.csv")
+        run(f"{SMALL} --method wls music --snr-db 0 5 --output study.csv")
     assert files() == ["study.csv"]
 
 

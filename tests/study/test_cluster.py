@@ -61,9 +61,32 @@ def test_a_worker_killed_midway_changes_no_number(cluster):
 
 def test_workers_of_another_release_are_refused(cluster, monkeypatch, tmp_path):
     monkeypatch.setattr(_workers, "_release", lambda: "99.0")
-    with pytest.raises(InputError, match="need gr-sdmimo 99.0: a worker has"):
+    with pytest.raises(InputError, match="needs gr-sdmimo 99.0, and the worker"):
         study.run_sweep(study.grid(), tmp_path / "study.csv", scheduler=cluster.scheduler_address)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_worker_without_the_package_is_named(cluster):
+    with pytest.importorskip("distributed").Client(cluster, set_as_default=False) as client:
+        worker = next(iter(client.nthreads()))
+        client.run(exec, "import sys; sys.modules['gnuradio.sdmimo._version'] = None", {}, workers=[worker])
+        try:
+            with pytest.raises(InputError, match=f"the worker {worker} has none"):
+                study.run_sweep(study.grid(), scheduler=cluster.scheduler_address)
+        finally:
+            client.run(exec, "import sys; del sys.modules['gnuradio.sdmimo._version']", {}, workers=[worker])
+
+
+@pytest.mark.parametrize("address", ["post://127.0.0.1:0", "127.0.0.1:port", " "])
+def test_a_malformed_address_is_refused(address):
+    with pytest.raises(InputError, match="scheduler"):
+        study.run_sweep(study.grid(), scheduler=address)
+
+
+def test_a_port_past_the_last_does_not_wrap_around(cluster):
+    host, port = cluster.scheduler_address.rsplit(":", 1)
+    with pytest.raises(InputError, match="the port must be"):
+        study.run_sweep(study.grid(), scheduler=f"{host}:{int(port) + 65536}")
 
 
 def test_a_scheduler_without_workers_is_noted_and_its_loss_ends_the_sweep(monkeypatch):

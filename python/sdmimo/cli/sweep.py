@@ -43,8 +43,6 @@ _PRESET_TITLES = {"paper": "The paper's channel estimation error", "methods": "C
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    # argparse takes -10 for a value, but -10:30:5 and -10,0 for flags.
-    parser._negative_number_matcher = re.compile(r"-\.?\d")
     parser.epilog = "Example: sdmimo sweep --snr-db -10:30:5 --method wls ml --sector 30,60 --output study.csv"
 
     axes = parser.add_argument_group(

@@ -17,7 +17,18 @@ from ..core import checks
 from ..core.checks import InputError
 from ..io import safe_output
 from ._correlation import noise_correlation
-from ._layout import AXIS_LABELS, Layout, caption, curve_label, describe, groups, is_numeric, lay_out, value_text
+from ._layout import (
+    AXIS_LABELS,
+    Layout,
+    caption,
+    curve_label,
+    describe,
+    groups,
+    is_numeric,
+    lay_out,
+    short_label,
+    value_text,
+)
 from ._points import Point, settings_of
 from ._results import Row
 
@@ -84,7 +95,7 @@ def draw_sweep(
     styles = _styles(curves)
     num_columns = {4: 2, 8: 4, 12: 4}.get(len(panels), min(len(panels), 3))
     num_rows = math.ceil(len(panels) / num_columns)
-    figure = Figure((max(7.5, 4.0 * num_columns), 1.6 + 3.3 * num_rows), _DPI, layout="constrained")
+    figure = Figure((max(8.0, 4.0 * num_columns), 1.6 + 3.3 * num_rows), _DPI, layout="constrained")
     grid = figure.subplots(num_rows, num_columns, sharex=True, sharey=True, squeeze=False).ravel()
     for spare in grid[len(panels) :]:
         spare.remove()
@@ -212,8 +223,7 @@ def _name_ends(axes: Any, curves: dict[Any, _Curve], metric: _Metric, styles: di
     if has_room and all(curve.is_continuous for curve in curves.values()):
         for (key, curve), end in zip(curves.items(), ends, strict=True):
             style = {"color": styles[key]["color"], "fontweight": "bold", "va": "center", **_PLAIN_TEXT}
-            name = describe(curve.rows[0], ("method", "adc"))
-            axes.text(1.01, end, name, transform=axes.get_yaxis_transform(), fontsize=9, **style)
+            axes.text(1.01, end, short_label(curve.rows), transform=axes.get_yaxis_transform(), fontsize=9, **style)
 
 
 def _draw_bounds(axes: Any, curves: dict[Any, _Curve], column: str, styles: dict[Any, dict[str, Any]]) -> list[Any]:

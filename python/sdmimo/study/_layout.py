@@ -124,11 +124,19 @@ def caption(row: Row, names: Iterable[str]) -> str:
 
 
 def curve_label(rows: Sequence[Row], names: Sequence[str]) -> str:
-    label = describe(rows[0], names or ["method"])
+    label, paper_name = describe(rows[0], names or ["method"]), _name_in_paper(rows)
+    return f"{label} (the paper's {paper_name})" if paper_name else label
+
+
+def short_label(rows: Sequence[Row]) -> str:
+    return describe(rows[0], ("method", "adc")) + (" (paper)" if _name_in_paper(rows) else "")
+
+
+def _name_in_paper(rows: Sequence[Row]) -> str | None:
     for paper_name, settings in PAPER_CURVES.items():
         if all(row[name] == value for row in rows for name, value in settings.items()):
-            return f"{label} (the paper's {paper_name})"
-    return label
+            return paper_name
+    return None
 
 
 def _phrase(name: str, value: Any) -> str:

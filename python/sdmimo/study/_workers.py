@@ -9,6 +9,7 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 from .._version import read_version
+from ..core import checks
 from ..core.checks import InputError
 from ..core.estimators import available_cores
 from ..core.types import FloatArray
@@ -76,36 +77,44 @@ def cluster_workers(address: str) -> Iterator[Workers]:
         except (CancelledError, CommClosedError):
             raise ConnectionError(f"lost the Dask scheduler at {address}") from None
         except KilledWorker:
-            raise RuntimeError(f"one batch outlived several workers at {address}; see their logs") from None
+            raise RuntimeError(f"several workers of {address} died on one batch; see their logs") from None
 
 
 def _connect(address: str) -> Any:
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise InputError("a scheduler needs Dask, which is not installed: pip install 'dask[distributed]'") from None
     try:
+        # Given a malformed address, a Client hangs when it is collected, and a port that is too large wraps around.
+        checks.whole_number("the port", get_address_host_port(address)[1], 1, 65535)
         return Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
-        raise InputError(f"cannot reach a Dask scheduler at {address}: {one_line(error.__cause__ or error)}") from None
+        cause: BaseException = error
+        while cause.__cause__:
+            cause = cause.__cause__
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {one_line(cause)}") from None
 
 
 def _check_cluster(client: Any, address: str) -> None:
-    try:
-        client.submit(_check_release, _release(), pure=False).result()
-    except (ImportError, RuntimeError) as error:
-        raise InputError(
-            f"the scheduler at {address} and its workers need gr-sdmimo {_release()}: "
-            f"{one_line(error.__cause__ or error)}"
-        ) from None
+    # Nested, so that it travels as code: a worker dies on a task whose module it lacks.
+    def installed() -> str:
+        try:
+            from gnuradio.sdmimo._version import read_version
+        except ImportError:
+            return "none"
+        return str(read_version())
 
-
-def _check_release(release: str) -> None:
-    if release != _release():
-        raise RuntimeError(f"a worker has gr-sdmimo {_release()}, not {release}")
+    client.submit(int, pure=False).result()  # waits for a worker
+    releases = {f"the worker {worker}": release for worker, release in client.run(installed).items()}
+    for machine, release in (releases | {f"the scheduler {address}": client.run_on_scheduler(installed)}).items():
+        if release != _release():
+            raise InputError(f"the whole cluster needs gr-sdmimo {_release()}, and {machine} has {release}")
 
 
 def _run_remotely(release: str, point: Point, batch: range) -> FloatArray:
     # Workers may join at any time, so each batch checks.
-    _check_release(release)
+    if release != _release():
+        raise RuntimeError(f"a worker has gr-sdmimo {_release()}, not {release}")
     return run_batch(point, batch)
