@@ -25,12 +25,12 @@ inputs:
 asserts:
 - '${ isinstance(link, sdmimo.Link)  # needs a Link block of this ID that is not red itself }'
 - '${ -90 <= aoa_deg <= 90  # AoA must be from -90 to 90 degrees }'
-- "${ path and os.path.isdir(os.path.dirname(os.path.expanduser(path)) or '.')  # File must be a name in a folder that exists }"
+- '${ grc_support.folder_exists(path)  # File must be a name in a folder that exists }'
 
 templates:
     imports: |-
-        import os
         from gnuradio import sdmimo
+        from gnuradio.sdmimo.blocks import grc_support
     make: sdmimo.calibrator(${link}, ${aoa_deg}, ${path})
 
 documentation: |-

@@ -19,12 +19,12 @@ inputs:
     id: estimates
 
 asserts:
-- "${ path and os.path.isdir(os.path.dirname(os.path.expanduser(path)) or '.')  # File must be a name in a folder that exists }"
+- '${ grc_support.folder_exists(path)  # File must be a name in a folder that exists }'
 
 templates:
     imports: |-
-        import os
         from gnuradio import sdmimo
+        from gnuradio.sdmimo.blocks import grc_support
     make: sdmimo.estimate_logger(${path}, ${format})
 
 documentation: |-

@@ -33,16 +33,15 @@ asserts:
 - '${ isinstance(link, sdmimo.Link)  # needs a Link block of this ID that is not red itself }'
 - '${ not link or link.has_pilots and link.frame_length <= 1024  # sync needs pilots, and frames of up to 1024 snapshots }'
 - '${ 0 <= max_carrier_offset <= 0.25  # Max Carrier Offset must be from 0 to 0.25 cycles a snapshot }'
-- '${ not calibration or os.path.exists(os.path.expanduser(calibration))  # Calibration must be empty or name a file that exists }'
+- '${ not calibration or grc_support.file_exists(calibration)  # Calibration must be empty or name a file that exists }'
 
 templates:
     imports: |-
-        import os
         from gnuradio import sdmimo
+        from gnuradio.sdmimo.blocks import grc_support
     make: sdmimo.frame_sync(${link}, max_carrier_offset=${max_carrier_offset}, calibration=${calibration})
     callbacks:
-    # The space lets Companion see the variable in link.replace(...).
-    - set_link(${ link.replace('.replace(', ' .replace(') })
+    - <% from gnuradio.sdmimo.blocks.grc_support import live %>set_link(${ live(link) })
 
 documentation: |-
     Finds where frames start, and the carrier offset, from the pilots alone, and finds them again after lost samples. Put it between the ADC and the Channel Estimator, which then removes the offset and reports position, carrier_offset and locked.

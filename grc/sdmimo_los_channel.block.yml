@@ -172,8 +172,7 @@ templates:
             ),
         )
     callbacks:
-    # The space lets Companion see the variable in link.replace(...).
-    - set_link(${ link.replace('.replace(', ' .replace(') })
+    - <% from gnuradio.sdmimo.blocks.grc_support import live %>set_link(${ live(link) })
     - set_mode(${mode})
     - set_aoa_deg(${aoa_deg})
     - set_aod_deg(${aod_deg})

@@ -27,8 +27,7 @@ templates:
     imports: from gnuradio import sdmimo
     make: sdmimo.pack_bits(${link})
     callbacks:
-    # The space lets Companion see the variable in link.replace(...).
-    - set_link(${ link.replace('.replace(', ' .replace(') })
+    - <% from gnuradio.sdmimo.blocks.grc_support import live %>set_link(${ live(link) })
 
 documentation: |-
     Packs the signs of 1-bit samples into two bits an antenna, a 32nd of their size, for a network or a file. Tags pass through.

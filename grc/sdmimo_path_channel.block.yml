@@ -109,7 +109,7 @@ outputs:
 
 asserts:
 - '${ isinstance(link, sdmimo.Link)  # needs a Link block of this ID that is not red itself }'
-- "${ table_from != 'file' or os.path.exists(os.path.expanduser(table))  # Table must name a file that exists }"
+- "${ table_from != 'file' or grc_support.file_exists(table)  # Table must name a file that exists }"
 - "${ table_from == 'file' or isinstance(table, sdmimo.core.Paths)  # Table must be sdmimo.core.Paths(aoa_deg, aod_deg, gain) }"
 - "${ not hasattr(table, 'gain') or not ((abs(table.aoa_deg) > 90) | (abs(table.aod_deg) > 90)).any()  # angles must be from -90 to 90 degrees }"
 - "${ not link or link.knows_snr  # a simulated channel needs a number for the Link's SNR }"
@@ -124,8 +124,8 @@ asserts:
 
 templates:
     imports: |-
-        import os
         from gnuradio import sdmimo
+        from gnuradio.sdmimo.blocks import grc_support
     make: |-
         sdmimo.path_channel(
             ${link},
@@ -146,8 +146,7 @@ templates:
             ),
         )
     callbacks:
-    # The space lets Companion see the variable in link.replace(...).
-    - set_link(${ link.replace('.replace(', ' .replace(') })
+    - <% from gnuradio.sdmimo.blocks.grc_support import live %>set_link(${ live(link) })
     - set_carrier_offset(${carrier_offset})
 
 documentation: |-

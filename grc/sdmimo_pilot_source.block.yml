@@ -36,8 +36,7 @@ templates:
     imports: from gnuradio import sdmimo
     make: sdmimo.pilot_source(${link}, ${num_frames}, seed=${seed})
     callbacks:
-    # The space lets Companion see the variable in link.replace(...).
-    - set_link(${ link.replace('.replace(', ' .replace(') })
+    - <% from gnuradio.sdmimo.blocks.grc_support import live %>set_link(${ live(link) })
 
 documentation: |-
     Repeats the Link's pilot frame, and tags each frame's start with frame_start and its number.

@@ -120,13 +120,13 @@ asserts:
 - "${ not link or method not in ('ml', 'ar') or link.has_pilots  # this Method needs pilots; use Weighted LS }"
 - "${ sector_deg is None or (len(sector_deg) == 2 and -90 <= sector_deg[0] < sector_deg[1] <= 90 if hasattr(sector_deg, '__len__') else 0 < sector_deg <= 90)  # Sector must be None, a half width up to 90, or (lowest, highest) }"
 - '${ 1e-12 <= false_alarm <= 1  # False Alarm must be from 1e-12 to 1 }'
-- '${ not calibration or os.path.exists(os.path.expanduser(calibration))  # Calibration must be empty or name a file that exists }'
+- '${ not calibration or grc_support.file_exists(calibration)  # Calibration must be empty or name a file that exists }'
 - '${ workers is None or workers in range(1025)  # Threads must be None or from 0 to 1024 }'
 
 templates:
     imports: |-
-        import os
         from gnuradio import sdmimo
+        from gnuradio.sdmimo.blocks import grc_support
     make: |-
         sdmimo.receiver(
             ${link},
@@ -142,8 +142,7 @@ templates:
             workers=${workers},
         )
     callbacks:
-    # The space lets Companion see the variable in link.replace(...).
-    - set_link(${ link.replace('.replace(', ' .replace(') })
+    - <% from gnuradio.sdmimo.blocks.grc_support import live %>set_link(${ live(link) })
     - set_method(${method})
     - set_num_paths(${num_paths})
     - set_sector_deg(${sector_deg})

@@ -27,18 +27,17 @@ inputs:
 
 asserts:
 - '${ isinstance(link, sdmimo.Link)  # needs a Link block of this ID that is not red itself }'
-- "${ path and os.path.isdir(os.path.dirname(os.path.expanduser(path)) or '.')  # File must be a name in a folder that exists }"
-- "${ os.path.splitext(path)[1].lower() not in ('.mat', '.csv', '.txt', '.wav', '.sigmf')  # File should end in .sigmf-meta, .npy, .cf32 or .bits }"
+- '${ grc_support.folder_exists(path)  # File must be a name in a folder that exists }'
+- '${ not path or grc_support.names_recording(path)  # File must end in .sigmf-meta, .npy, .cf32 or .bits }'
 - '${ 0 <= sample_rate <= 1e12  # Sample Rate must be 0 (unknown) or more }'
 
 templates:
     imports: |-
-        import os
         from gnuradio import sdmimo
+        from gnuradio.sdmimo.blocks import grc_support
     make: sdmimo.recording_sink(${link}, ${path}, sample_rate=${sample_rate})
     callbacks:
-    # The space lets Companion see the variable in link.replace(...).
-    - set_link(${ link.replace('.replace(', ' .replace(') })
+    - <% from gnuradio.sdmimo.blocks.grc_support import live %>set_link(${ live(link) })
 
 documentation: |-
     Records the samples of all antennas. An earlier recording of that name is replaced only when the flowgraph stops without an error.

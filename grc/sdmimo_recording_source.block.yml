@@ -58,14 +58,14 @@ outputs:
 
 asserts:
 - '${ isinstance(link, sdmimo.Link)  # needs a Link block of this ID that is not red itself }'
-- "${ any(os.path.exists(os.path.expanduser(path + end)) for end in ('', '.sigmf-meta'))  # File must name a recording that exists }"
+- "${ grc_support.file_exists(path, '.sigmf-meta', '.sigmf', '.sigmf-collection')  # File must name a recording that exists }"
 - "${ not link or set(override) <= set(vars(link))  # Override must list settings of the Link, such as ['snr_db'] }"
 - '${ antenna_axis is None or antenna_axis in range(-3, 3)  # Antenna Axis must be None, 0, 1 or 2 }'
 
 templates:
     imports: |-
-        import os
         from gnuradio import sdmimo
+        from gnuradio.sdmimo.blocks import grc_support
     make: |-
         sdmimo.recording_source(
             ${link},

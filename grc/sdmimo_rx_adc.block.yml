@@ -28,8 +28,7 @@ templates:
     imports: from gnuradio import sdmimo
     make: sdmimo.rx_adc(${link})
     callbacks:
-    # The space lets Companion see the variable in link.replace(...).
-    - set_link(${ link.replace('.replace(', ' .replace(') })
+    - <% from gnuradio.sdmimo.blocks.grc_support import live %>set_link(${ live(link) })
 
 documentation: |-
     The Link's ADC at the Link's level: 1-bit spatial sigma-delta, plain 1-bit, or unquantized. It tags the stream with its settings, so the estimator behind it knows them. It warns at the end if it clipped over 1% of the samples.

@@ -56,8 +56,7 @@ templates:
     imports: from gnuradio import sdmimo
     make: sdmimo.scorer(${link}, ${window}, stream_outputs=${stream_outputs})
     callbacks:
-    # The space lets Companion see the variable in link.replace(...).
-    - set_link(${ link.replace('.replace(', ' .replace(') })
+    - <% from gnuradio.sdmimo.blocks.grc_support import live %>set_link(${ live(link) })
 
 documentation: |-
     Compares estimates with the true paths, frame by frame, and keeps running error figures.

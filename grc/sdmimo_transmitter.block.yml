@@ -41,8 +41,7 @@ templates:
     imports: from gnuradio import sdmimo
     make: sdmimo.transmitter(${link}, ${num_frames}, ${frames_per_second}, seed=${seed})
     callbacks:
-    # The space lets Companion see the variable in link.replace(...).
-    - set_link(${ link.replace('.replace(', ' .replace(') })
+    - <% from gnuradio.sdmimo.blocks.grc_support import live %>set_link(${ live(link) })
     - set_frames_per_second(${frames_per_second})
 
 documentation: |-

@@ -27,8 +27,7 @@ templates:
     imports: from gnuradio import sdmimo
     make: sdmimo.tx_quantizer(${link})
     callbacks:
-    # The space lets Companion see the variable in link.replace(...).
-    - set_link(${ link.replace('.replace(', ' .replace(') })
+    - <% from gnuradio.sdmimo.blocks.grc_support import live %>set_link(${ live(link) })
 
 documentation: |-
     The transmitter's 1-bit spatial sigma-delta quantizer. It takes any signal, not only pilots, and clips parts beyond ±1.

@@ -27,8 +27,7 @@ templates:
     imports: from gnuradio import sdmimo
     make: sdmimo.unpack_bits(${link})
     callbacks:
-    # The space lets Companion see the variable in link.replace(...).
-    - set_link(${ link.replace('.replace(', ' .replace(') })
+    - <% from gnuradio.sdmimo.blocks.grc_support import live %>set_link(${ live(link) })
 
 documentation: |-
     Turns bytes from Pack Signs, or from an FPGA, back into samples for a Channel Estimator. Tags pass through.
