@@ -8,8 +8,8 @@ import os
 import subprocess
 import sys
 from pathlib import Path
-from typing import NoReturn
 
+from ..core.checks import InputError
 from . import _locate
 
 _NO_DISPLAY = 3
@@ -44,16 +44,16 @@ def run(args: argparse.Namespace) -> int:
     if args.compile is None:
         return _open(flowgraphs)
     if not flowgraphs:
-        _refuse("--compile needs a flowgraph: sdmimo companion FILE.grc --compile DIR")
+        raise InputError("--compile needs a flowgraph: sdmimo companion FILE.grc --compile DIR")
     try:
         args.compile.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        _refuse(f"cannot make the folder {args.compile}: {error.strerror}")
+        raise InputError(f"cannot make the folder {args.compile}: {error.strerror}") from error
     command = _python(_GRCC, "--output", str(args.compile.resolve()), *flowgraphs)
-    return 1 if subprocess.call(command, env=environment()) else 0
+    return 1 if subprocess.call(command, env=_environment()) else 0
 
 
-def environment() -> dict[str, str]:
+def _environment() -> dict[str, str]:
     """Environment variables with which Companion finds our blocks as well as the stock ones and the user's."""
     variables = _locate.python_environment()
     _locate.prepend_path(variables, "GRC_BLOCKS_PATH", _locate.blocks_folder())
@@ -69,10 +69,10 @@ def _find_flowgraph(name: str) -> Path:
     if not path.is_file():
         example = _examples().get(name.removesuffix(".grc"))
         if example is None:
-            _refuse(f"{name} is neither a file nor an example; sdmimo companion --list shows the examples")
+            raise InputError(f"{name} is neither a file nor an example; sdmimo companion --list shows the examples")
         return example
     if path.suffix != ".grc":
-        _refuse(f"{name} is not a .grc flowgraph")
+        raise InputError(f"{name} is not a .grc flowgraph")
     return path.resolve()
 
 
@@ -80,7 +80,7 @@ def _open(flowgraphs: list[str]) -> int:
     # Companion itself answers a missing display with a traceback.
     status = subprocess.run(_python(_TRY_GTK), capture_output=True).returncode
     if status == 0:
-        os.execve(sys.executable, _python(_COMPANION, *flowgraphs), environment())
+        os.execve(sys.executable, _python(_COMPANION, *flowgraphs), _environment())
     if status == _NO_DISPLAY:
         problem = "Companion needs a display and cannot open one; --compile DIR works without"
     else:
@@ -92,9 +92,3 @@ def _open(flowgraphs: list[str]) -> int:
 def _python(code: str, *arguments: str) -> list[str]:
     # -P keeps the user's folder, which may hold a generated signal.py or select.py, off the import path.
     return [sys.executable, "-P", "-c", code, *arguments]
-
-
-def _refuse(message: str) -> NoReturn:
-    from ..core.checks import InputError
-
-    raise InputError(message)

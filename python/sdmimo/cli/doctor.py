@@ -111,10 +111,12 @@ def _probe(code: str, answer: str, python: str = sys.executable, environment: di
     return output.rpartition(_ANSWER)[2].partition("\n")[0]
 
 
-def _pip(requirement: str) -> str:
-    if (_locate.PACKAGE_FOLDER / "VERSION").is_file():
-        return f"install {requirement} for {sys.executable}, or run make and make install again"
-    return f"{sys.executable} -m pip install {requirement}"
+def _how_to_install(library: str) -> str:
+    if not (_locate.PACKAGE_FOLDER / "_bundled").is_dir():
+        return f"{sys.executable} -m pip install {library}"
+    if library == "distributed":  # an extra, which CMake does not bundle
+        return "apt-get install python3-distributed"
+    return f"build and install with CMake again, which fetches {library}"
 
 
 def _check_package() -> _Finding:
@@ -152,8 +154,8 @@ def _check_library(module: str, needed_for: str = "") -> _Finding:
         return _Finding(_OK, _probe(code, "library.__version__, '  ', library.__path__[0]"))
     except _ProbeFailed as failure:
         if needed_for:
-            return _Finding(_NOTE, str(failure), f"for {needed_for}: {_pip(module)}")
-        return _Finding(_BROKEN, str(failure), _pip(module))
+            return _Finding(_NOTE, str(failure), f"for {needed_for}: {_how_to_install(module)}")
+        return _Finding(_BROKEN, str(failure), _how_to_install(module))
 
 
 def _check_qt() -> _Finding:
@@ -228,13 +230,12 @@ def _check_display() -> _Finding:
 
 def _check_cache() -> _Finding:
     try:
-        folder = Path(_probe("from gnuradio.sdmimo.core import _jit", "_jit.cache_folder()"))
+        folder = _probe("from gnuradio.sdmimo.core import _jit", "_jit.cache_folder() or ''")
     except _ProbeFailed as failure:
         return _Finding(_NOTE, str(failure))
-    nearest = next(path for path in (folder, *folder.parents) if path.exists())
-    if nearest.is_dir() and os.access(nearest, os.W_OK):
-        return _Finding(_OK, str(folder))
-    return _Finding(_NOTE, f"{folder} is not writable", "every run compiles the kernels; set XDG_CACHE_HOME")
+    if folder:
+        return _Finding(_OK, folder)
+    return _Finding(_NOTE, "no writable folder", "every run compiles the kernels; set XDG_CACHE_HOME")
 
 
 def _check_link() -> _Finding:
