@@ -161,6 +161,9 @@ class channel_estimator(Block):
                 found = self._estimate(first_frame, self.nitems_read(0) + start, frames, len(outputs) > _FIRST_SPECTRUM)
                 _write_streams(found, [out[produced : produced + len(frames)] for out in outputs])
                 produced += len(frames)
+        # The stock Vector Sink draws the second item that it is given, even when it is given one.
+        for out in outputs[_FIRST_SPECTRUM:] if produced else ():
+            out[produced : produced + 1] = out[produced - 1]
         self._follower.busy = False
         self._follower.reached(self._tracker.settings.get("origin"), self._tracker.frame)
         self.consume_each(count)
