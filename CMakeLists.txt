@@ -60,8 +60,13 @@ set(sdmimo "${python}" -m gnuradio.sdmimo)
 enable_testing()
 add_test(NAME link COMMAND ${sdmimo} simulate --aoa 12.5 --aod -20.5 --snr-db 10 --frames 3 --seed 1 --format csv)
 add_test(NAME companion COMMAND ${sdmimo} companion link_headless --compile "${PROJECT_BINARY_DIR}/compiled")
+# grcc takes unknown blocks for disabled ones and succeeds, so only running its program shows that they were found.
+add_test(NAME example COMMAND "${python}" "${PROJECT_BINARY_DIR}/compiled/link_headless.py")
+set_tests_properties(companion PROPERTIES FIXTURES_SETUP compiled)
+set_tests_properties(example PROPERTIES FIXTURES_REQUIRED compiled
+    PASS_REGULAR_EXPRESSION "aoa_deg.*\n *0[ ,]+0[ ,]+1[ ,]")
 set_tests_properties(link PROPERTIES PASS_REGULAR_EXPRESSION "\n2,0,1,12\\.[0-9]+,-(19|20|21)\\.[0-9]+,")
-set_tests_properties(link companion PROPERTIES
+set_tests_properties(link companion example PROPERTIES
     ENVIRONMENT "PYTHONPATH=${PROJECT_BINARY_DIR}/importable:${bundle}/packages:$ENV{PYTHONPATH}")
 
 # Install
