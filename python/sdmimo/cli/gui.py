@@ -23,7 +23,7 @@ _RECORDING_FLAGS = ("input_format", "variable", "antenna_axis", "quantize")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("recording", nargs="?", type=Path, metavar="RECORDING", help="play this instead of simulating a link")
-    add("--frame-rate", type=float, default=200.0, metavar="N", help="frames a second; 0 is as fast as it goes (200)")
+    add("--frame-rate", type=float, default=50.0, metavar="N", help="frames a second; 0 is as fast as it goes (50)")
     add = parser.add_argument_group("channel: one path under the controls, or --paths").add_argument
     add("--aoa", type=float, metavar="DEG", help=f"angle of arrival at the start ({_AOA_DEG:g})")
     add("--aod", type=float, metavar="DEG", help=f"angle of departure at the start ({_AOD_DEG:g})")
@@ -87,10 +87,8 @@ def _simulation(args: argparse.Namespace, link: Link) -> tuple[Any, Any]:
     from .. import los_channel, path_channel, transmitter
     from ..gui._controls import make_window
 
-    seed, aoa_deg, aod_deg = (
-        default if given is None else given
-        for given, default in ((args.seed, 0), (args.aoa, _AOA_DEG), (args.aod, _AOD_DEG))
-    )
+    seed = args.seed or 0
+    aoa_deg, aod_deg = _AOA_DEG if args.aoa is None else args.aoa, _AOD_DEG if args.aod is None else args.aod
     channel = (
         path_channel(link, args.paths, seed, repeat=True)
         if args.paths

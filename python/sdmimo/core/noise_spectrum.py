@@ -13,7 +13,7 @@ from .types import ComplexArray, FloatArray
 _NUM_POINTS = 256
 
 # In cycles an element; a path lies at spacing · sin(angle).
-SPATIAL_FREQUENCIES = np.fft.fftshift(np.fft.fftfreq(_NUM_POINTS))
+SPATIAL_FREQUENCIES = np.arange(_NUM_POINTS) / _NUM_POINTS - 0.5
 SPATIAL_FREQUENCIES.flags.writeable = False
 
 

@@ -11,6 +11,7 @@ from ..core.checks import InputError
 from ..core.estimators import METHODS, Estimator
 from ..core.link import ADCS, Link
 from ._style import ADC_NAMES
+from ._view import fit_window
 
 _STEPS_A_UNIT = 10
 
@@ -108,7 +109,7 @@ def make_window(title: str, view: QtWidgets.QWidget, controls: Controls) -> QtWi
     layout.setSpacing(0)
     layout.addWidget(view, 1)
     layout.addWidget(controls)
-    window.resize(QtCore.QSize(1280, 800).boundedTo(window.screen().availableSize() - QtCore.QSize(0, 40)))
+    fit_window(window)
     return window
 
 

@@ -40,7 +40,7 @@ class dashboard(Listener):
 
     _wants_spectra = True
 
-    def __init__(self, link: Link, window: int = 100, *, update_period_s: float = 0.1) -> None:
+    def __init__(self, link: Link, window: int = 50, *, update_period_s: float = 0.1) -> None:
         self._readings, self._noise = Readings(checked_link(link), window), NoiseMeter(link)
         period_s = checks.real_number("update_period_s", update_period_s, 0.01, 60)
         if not isinstance(QtWidgets.QApplication.instance(), QtWidgets.QApplication):

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from ..core.types import FloatArray
-from ._polar import why_no_aod
 from ._readings import HISTORY_S, Moment, Reading
 from ._style import BLUE, DASHED, GREEN, INK, SOLID, Panel, number, pen
 
@@ -65,4 +64,4 @@ class TrackPanel(_HistoryPanel):
         for points, angle_deg in zip((self._aoa, self._aod), angles_deg, strict=True):
             known = np.isfinite(angle_deg)
             points.setData(time_s[known], angle_deg[known])
-        self._show_plot((BLUE, "●", "AoA"), *[(GREEN, "✕", "AoD")] * (not why_no_aod(reading)))
+        self._show_plot((BLUE, "●", "AoA"), *[(GREEN, "✕", "AoD")] * (not reading.why_no_aod))

@@ -8,7 +8,7 @@ from ..core.link import Link
 from ..core.noise_spectrum import NoiseSpectra, noise_spectra
 from ..core.types import ComplexArray
 
-_SAMPLES_A_REDRAW = 1 << 14
+_SAMPLES_A_REDRAW = 1 << 13
 _RETENTION = 0.7
 
 

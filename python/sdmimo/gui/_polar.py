@@ -5,12 +5,13 @@ from numpy.typing import ArrayLike
 
 from ..core.paths import Paths
 from ..core.types import FloatArray
-from ._readings import Reading
+from ._readings import Reading, levels_db, strongest
 from ._style import BLUE, DEVIATIONS, GREY, GRID, VERMILION, Panel, number, pen, pg
 
 _SPAN_DB = 30
 _RADII = (0.1, 1.06)  # weaker paths would lose their angle in the centre, and stronger ones cover the labels
 _CAP = 0.06
+_TRUTH_SIZE = 19
 
 
 class PolarPanel(Panel):
@@ -27,32 +28,34 @@ class PolarPanel(Panel):
         self._true_rays = self._add_curve("true rays", pen(VERMILION, 1.5, dashed=True))
         self._rays = self._add_curve("rays", pen(BLUE, 1))
         self._bars = self._add_curve("error bars", pen(BLUE))
-        self._truth = self._add_points("truth", "d", 19, VERMILION, None)
+        self._truth = self._add_points("truth", "d", _TRUTH_SIZE, VERMILION, None)
         self._guess = self._add_points("not valid", "x", 11, GREY, GREY)
         self._estimates = self._add_points("estimate", "o", 7, BLUE, BLUE)
 
     def draw(self, reading: Reading) -> None:
-        if self._angle == "aod" and (reason := why_no_aod(reading)):
+        if self._angle == "aod" and (reason := reading.why_no_aod):
             self._show_notice(reason)
             return
         found, truth = reading.found, reading.truth
         legend = [(BLUE, "●", f"estimate ± {DEVIATIONS}σ"), *[(VERMILION, "◇", "truth")] * (truth is not None)]
         if found is not None:
-            strongest = _strongest(truth) or _strongest(found) or 1.0
-            angle_deg, radius = self._place(found, strongest)
+            reference = strongest(truth) or strongest(found) or 1.0
+            angle_deg, radius = self._place(found, reference)
             valid, guessed = found.valid[0], ~found.valid[0] & np.isfinite(angle_deg + radius)
             _draw_paths(self._estimates, self._rays, angle_deg[valid], radius[valid])
             self._guess.setData(*_cartesian(angle_deg[guessed], radius[guessed]))
             reach_deg = DEVIATIONS * getattr(found, f"{self._angle}_std_deg")[0]
             self._bars.setData(*_error_bars(angle_deg[valid], radius[valid], reach_deg[valid]))
-            true_places = np.empty((2, 0)) if truth is None else self._place(truth, strongest)[:, truth.present[0]]
+            true_places = np.empty((2, 0)) if truth is None else self._place(truth, reference)[:, truth.present[0]]
             _draw_paths(self._truth, self._true_rays, *true_places)
+            # Weak paths crowd the centre, so they get smaller marks.
+            self._truth.setSize(np.rint(_TRUTH_SIZE * np.sqrt(np.hypot(*self._truth.getData()))))
             legend += [(GREY, "✕", "not valid")] * bool(guessed.any())
         self._show_plot(*legend)
 
-    def _place(self, paths: Paths, strongest: float) -> FloatArray:
+    def _place(self, paths: Paths, reference: float) -> FloatArray:
         """Each path's angle and radius."""
-        level_db = 20 * np.log10(np.maximum(np.abs(paths.gain[0]) / strongest, 1e-9))
+        level_db = levels_db(paths, reference)
         return np.stack([getattr(paths, f"{self._angle}_deg")[0], np.clip(1 + level_db / _SPAN_DB, *_RADII)])
 
     def _draw_grid(self) -> None:
@@ -74,24 +77,15 @@ class PolarPanel(Panel):
         self._plot.addItem(item)
 
 
-def why_no_aod(reading: Reading) -> str:
-    if not reading.link.has_pilots:
-        return "Without pilots there is no angle of departure."
-    return "" if reading.link.num_tx > 1 else "One transmit antenna has no angle of departure."
-
-
-def _strongest(paths: Paths | None) -> float:
-    return 0.0 if paths is None else float(np.abs(paths.gain[np.isfinite(paths.gain)]).max(initial=0))
-
-
 def _cartesian(angle_deg: ArrayLike, radius: ArrayLike) -> tuple[FloatArray, FloatArray]:
     return np.sin(np.radians(angle_deg)) * radius, np.cos(np.radians(angle_deg)) * radius
 
 
 def _strokes(angle_deg: ArrayLike, radius: ArrayLike) -> tuple[FloatArray, FloatArray]:
     """One line for each row, with nan between them."""
-    x, y = (np.pad(each, ((0, 0), (0, 1)), constant_values=np.nan) for each in _cartesian(angle_deg, radius))
-    return x.ravel(), y.ravel()
+    x, y = _cartesian(angle_deg, radius)
+    gaps = np.full((len(x), 1), np.nan)
+    return np.concatenate([x, gaps], axis=1).ravel(), np.concatenate([y, gaps], axis=1).ravel()
 
 
 def _rays(angle_deg: np.ndarray, radius: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -12,6 +12,7 @@ from ..core.bounds import least_error_energy
 from ..core.link import Link
 from ..core.paths import Estimates, Paths
 from ..core.scoring import RunningScore, frame_errors
+from ..core.types import FloatArray
 
 HISTORY_S = 20.0
 
@@ -44,6 +45,13 @@ class Reading(NamedTuple):
     @property
     def found(self) -> Estimates | None:
         return self.report.paths if self.report is not None and isinstance(self.report.paths, Estimates) else None
+
+    @property
+    def why_no_aod(self) -> str:
+        """Empty if there is an AoD."""
+        if not self.link.has_pilots:
+            return "Without pilots there is no angle of departure."
+        return "" if self.link.num_tx > 1 else "One transmit antenna has no angle of departure."
 
     def recent_rates(self) -> tuple[float, float]:
         """Frames a second and the share of them that were valid; nan until there are two moments."""
@@ -112,3 +120,13 @@ class Readings:
         angles = (paths.aoa_deg[-1, 0], paths.aod_deg[-1, 0]) if paths.present[-1, 0] else (math.nan, math.nan)
         scores = self._error.score.nmse_db, self._bound.score.nmse_db
         history.append(Moment(now_s, self.num_frames, self._num_valid, *scores, *angles))
+
+
+def strongest(paths: Paths | None) -> float:
+    """The largest gain's magnitude, or 0 if there is none."""
+    return 0.0 if paths is None else float(np.abs(paths.gain[np.isfinite(paths.gain)]).max(initial=0))
+
+
+def levels_db(paths: Paths, reference: float) -> FloatArray:
+    """The first frame's gains over ``reference``."""
+    return 20 * np.log10(np.maximum(np.abs(paths.gain[0]) / reference, 1e-9))

@@ -6,12 +6,11 @@ from ..core.geometry import phase_step
 from ..core.noise_spectrum import SPATIAL_FREQUENCIES, NoiseSpectra
 from ..core.paths import SPECTRUM_ANGLES_DEG, Paths
 from ..core.types import FloatArray
-from ._polar import why_no_aod
-from ._readings import Reading
+from ._readings import Reading, levels_db, strongest
 from ._style import ADC_NAMES, BLUE, DASHED, GREEN, GREY, INK, PURPLE, SHADE, SOLID, VERMILION, Panel, pen, pg
 
 _ANGLE_RANGE_DB = (-50, 0)
-_NOISE_RANGE_DB = (-40, 20)
+_NOISE_RANGE_DB = (-40, 25)
 _NOISE_COLOURS = {"sigma_delta": GREEN, "one_bit": PURPLE}
 
 
@@ -30,14 +29,14 @@ class AnglePanel(Panel):
     def draw(self, reading: Reading) -> None:
         found = reading.found
         spectrum_db = None if found is None else getattr(found, f"{self._angle}_spectrum_db")
-        if self._angle == "aod" and (reason := why_no_aod(reading)):
+        if self._angle == "aod" and (reason := reading.why_no_aod):
             self._show_notice(reason)
         elif found is not None and spectrum_db is None:
             self._show_notice("Plain messages carry no spectra. Connect an estimator in this flowgraph to see them.")
         else:
             if spectrum_db is not None:
                 self._spectrum.setData(SPECTRUM_ANGLES_DEG, np.maximum(spectrum_db[0], _ANGLE_RANGE_DB[0]))
-            self._truth.setData(*_uprights(_angles_deg(reading.truth, self._angle), _ANGLE_RANGE_DB))
+            self._truth.setData(*_stems(reading.truth, self._angle))
             self._show_plot((BLUE, SOLID, "latest frame"), *[(VERMILION, DASHED, "truth")] * bool(reading.truth))
 
 
@@ -73,15 +72,17 @@ class NoisePanel(Panel):
                 curve.setData([], [])
         spacing = reading.link.spacing
         self._band.setRegion((-spacing, spacing))
-        cycles = phase_step(spacing, _angles_deg(reading.found, "aoa")) / (2 * np.pi)
+        found = reading.found
+        cycles = phase_step(spacing, [] if found is None else found.aoa_deg[found.valid]) / (2 * np.pi)
         self._paths.setData(cycles - np.rint(cycles), np.full(len(cycles), _NOISE_RANGE_DB[0]))
         self._show_plot(*((_NOISE_COLOURS[adc], SOLID, ADC_NAMES[adc]) for adc in noise.power), (INK, "▲", "path"))
 
 
-def _angles_deg(paths: Paths | None, angle: str) -> FloatArray:
-    angles_deg = np.empty(0) if paths is None else getattr(paths, f"{angle}_deg")[paths.present]
-    return angles_deg[np.isfinite(angles_deg)]
-
-
-def _uprights(places: FloatArray, span: tuple[float, float]) -> tuple[FloatArray, FloatArray]:
-    return np.repeat(places, 2), np.tile(np.array(span, float), len(places))
+def _stems(truth: Paths | None, angle: str) -> tuple[FloatArray, FloatArray]:
+    """A pair of points for each path, from the floor up to its gain."""
+    if truth is None:
+        return np.empty(0), np.empty(0)
+    angle_deg, level_db = getattr(truth, f"{angle}_deg")[0], levels_db(truth, strongest(truth) or 1.0)
+    shown = np.isfinite(angle_deg) & (level_db > _ANGLE_RANGE_DB[0])
+    ends_db = np.column_stack([np.full(len(level_db), _ANGLE_RANGE_DB[0]), level_db])
+    return np.repeat(angle_deg[shown], 2), ends_db[shown].ravel()

@@ -30,7 +30,8 @@ class StatusBar(QtWidgets.QWidget):
     def draw(self, reading: Reading, noise: NoiseSpectra | None, now_s: float, has_ended: bool) -> None:
         link, (rate, valid_share) = reading.link, reading.recent_rates()
         snr = f", SNR {number(float(link.snr_db), 1, ' dB')}" if link.knows_snr else ""
-        self._set("link", f"{link.num_tx} × {link.num_rx}, {ADC_NAMES[link.adc]}{snr}")
+        arrays = f"{link.num_tx} × {link.num_rx}" if link.has_pilots else f"{link.num_rx} antennas"
+        self._set("link", f"{arrays}, {ADC_NAMES[link.adc]}{snr}")
         self._set("rate", *_pace(reading, rate, now_s, has_ended))
         self._set("frames", f"{reading.history[-1].num_frames if reading.history else 0:,} frames")
         self._set("valid", f"Valid {number(100 * valid_share, 0, '%')}", valid_share < _LEAST_VALID)

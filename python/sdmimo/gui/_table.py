@@ -13,12 +13,12 @@ from ._style import DEVIATIONS, GREY, INK, label, number, yield_width
 _NUM_ROWS = 4
 # Each column's heading and share of the width. Every second one is of the truth.
 _COLUMNS = {
-    f"AoA ± {DEVIATIONS}σ": 15,
-    "true AoA": 9,
-    f"AoD ± {DEVIATIONS}σ": 16,
-    "true AoD": 9,
-    "Gain": 16,
-    "true gain": 16,
+    f"AoA ± {DEVIATIONS}σ": 18,
+    "true AoA": 11,
+    f"AoD ± {DEVIATIONS}σ": 19,
+    "true AoD": 11,
+    "Gain": 18,
+    "true gain": 18,
 }
 
 
@@ -36,7 +36,7 @@ class PathTable(QtWidgets.QWidget):
         self._count = label(name="path count", bold=True, colour=GREY)
         yield_width(self._count)
         layout.addWidget(self._count, 0, 0)
-        layout.setColumnStretch(0, 13)
+        layout.setColumnStretch(0, 12)
         for row, cells in enumerate([self._headings, *self._rows]):
             for column, (cell, share) in enumerate(zip(cells, _COLUMNS.values(), strict=True), 1):
                 cell.setAlignment(QtCore.Qt.AlignRight)

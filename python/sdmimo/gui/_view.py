@@ -1,6 +1,6 @@
 """The dashboard's widget: where each panel lies."""
 
-from PyQt5 import QtGui, QtWidgets
+from PyQt5 import QtCore, QtGui, QtWidgets
 
 from ..core.noise_spectrum import NoiseSpectra
 from ._history import NmsePanel, TrackPanel
@@ -11,6 +11,10 @@ from ._status import StatusBar
 from ._style import PAPER
 from ._table import PathTable
 
+_LEAST_LINES = QtCore.QSize(66, 34)  # in heights of the font
+_WINDOW_LINES = QtCore.QSize(80, 50)
+_TITLE_BAR = QtCore.QSize(0, 40)
+
 
 class View(QtWidgets.QWidget):
     def __init__(self) -> None:
@@ -20,8 +24,7 @@ class View(QtWidgets.QWidget):
         self.setPalette(palette)
         self.setAutoFillBackground(True)
         self.setSizePolicy(QtWidgets.QSizePolicy.Expanding, QtWidgets.QSizePolicy.Expanding)
-        # Companion's window scrolls rather than grows, so ask for what stays readable.
-        self.setMinimumSize(62 * self.fontMetrics().height(), 32 * self.fontMetrics().height())
+        self.setMinimumSize(_LEAST_LINES * self.fontMetrics().height())
 
         self._status, self._table, self._noise = StatusBar(), PathTable(), NoisePanel()
         self._polars = (
@@ -52,6 +55,12 @@ class View(QtWidgets.QWidget):
             grid.setRowStretch(row, 1)
         self._drawn: tuple[object, ...] = ()
 
+    def showEvent(self, event: QtGui.QShowEvent) -> None:
+        """Companion's window opens small and scrolls, whatever it holds."""
+        window = self.window()
+        if not event.spontaneous() and window.size().expandedTo(self.minimumSize()) != window.size():
+            fit_window(window)
+
     def draw(self, reading: Reading, noise: NoiseSpectra | None, now_s: float, has_ended: bool) -> None:
         self._status.draw(reading, noise, now_s, has_ended)
         news = (reading.history[-1:], reading.truth is None, reading.link, id(noise))
@@ -64,3 +73,9 @@ class View(QtWidgets.QWidget):
         for panel in (*self._polars, *self._spectra, self._table, history):
             panel.draw(reading)
         self._noise.draw(reading, noise)
+
+
+def fit_window(window: QtWidgets.QWidget) -> None:
+    """Give a dashboard's window a comfortable size, as far as the screen has room."""
+    wanted = window.size().expandedTo(_WINDOW_LINES * window.fontMetrics().height())
+    window.resize(wanted.boundedTo(window.screen().availableSize() - _TITLE_BAR))

@@ -1,0 +1,84 @@
+import time
+
+import numpy as np
+import pytest
+
+PATIENCE_S = 30
+
+
+class Screen:
+    """Reads a window as its user would."""
+
+    def __init__(self, window):
+        self.window = window
+
+    def find(self, kind, name):
+        from PyQt5 import QtWidgets
+
+        return self.window.findChild(getattr(QtWidgets, kind), name)
+
+    def text(self, name):
+        label = self.find("QLabel", name)
+        return label.text() if label.isVisible() else None
+
+    def number(self, name):
+        """The first number in a label, or nan."""
+        words = (word.strip("°%").replace("−", "-").replace(",", "") for word in self.text(name).split())
+        return next((float(word) for word in words if word[-1:].isdigit()), np.nan)
+
+    def shows(self, plot):
+        return self.find("QGraphicsView", plot).isVisible()
+
+    def data(self, plot, name):
+        assert self.shows(plot)
+        items = self.find("QGraphicsView", plot).getPlotItem().listDataItems()
+        x, y = next(item for item in items if item.name() == name).getData()
+        return np.asarray(x, float), np.asarray(y, float)
+
+    def angles(self, plot, name):
+        """Of the marks in a half-polar plot."""
+        return np.degrees(np.arctan2(*self.data(plot, name)))
+
+    def marks(self, plot, name, angles_deg, within=1):
+        shown = self.angles(plot, name)
+        return len(shown) == len(angles_deg) and np.allclose(shown, angles_deg, atol=within)
+
+    def latest(self, plot, name):
+        return np.append(np.nan, self.data(plot, name)[1])[-1]
+
+    def until(self, condition):
+        from PyQt5 import QtCore
+
+        deadline = time.monotonic() + PATIENCE_S
+        while not condition():
+            assert time.monotonic() < deadline, "the window never showed it"
+            QtCore.QCoreApplication.processEvents()
+            time.sleep(0.005)
+
+
+@pytest.fixture(autouse=True)
+def offscreen(monkeypatch, tmp_path):
+    monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path))  # Companion's windows save their size
+
+
+@pytest.fixture
+def look(offscreen):
+    """Makes a ``Screen`` of a widget, which it shows until the test ends."""
+    from gnuradio.sdmimo.gui._application import open_application
+    from PyQt5 import QtCore
+
+    open_application("tests")
+    windows = []
+
+    def look(window):
+        windows.append(window)
+        window.show()
+        return Screen(window)
+
+    yield look
+    # Qt objects must not be left for the garbage collector, which may run on a block's thread.
+    for window in windows:
+        window.close()
+        window.deleteLater()
+    QtCore.QCoreApplication.sendPostedEvents(None, QtCore.QEvent.DeferredDelete)

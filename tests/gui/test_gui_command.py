@@ -1,0 +1,165 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import support
+from gnuradio.sdmimo import Link, core
+from gnuradio.sdmimo.cli import make_parser
+from PyQt5 import QtCore, QtWidgets
+
+# Runs the command, and one statement once its window is open.
+WITH_WINDOW_OPEN = """
+import os, signal, sys
+from PyQt5 import QtCore
+from gnuradio import sdmimo
+from gnuradio.sdmimo import cli
+from gnuradio.sdmimo.gui._application import open_application
+
+application = open_application("test")
+QtCore.QTimer.singleShot(0, lambda: exec(sys.argv[1], globals(), {"window": application.activeWindow()}))
+sys.exit(cli.main(["gui"]))
+"""
+
+
+@pytest.fixture
+def gui(look):
+    """Runs ``sdmimo gui`` with these arguments, lets the decorated function use its window, and closes it."""
+
+    def gui(*arguments):
+        def run(user):
+            def use():
+                windows = QtWidgets.QApplication.topLevelWidgets()
+                user(look(window := next(each for each in windows if each.isVisible())))
+                window.close()
+
+            args = make_parser().parse_args(["gui", *map(str, arguments)])
+            QtCore.QTimer.singleShot(0, use)
+            assert args.run(args) == 0
+
+        return run
+
+    return gui
+
+
+def offered(methods):
+    return [methods.itemText(row) for row in range(methods.count()) if methods.model().item(row).isEnabled()]
+
+
+def test_the_estimate_follows_the_sliders(gui):
+    @gui("--snr-db", 10, "--aoa", -5, "--method", "ml")
+    def _(screen):
+        screen.until(lambda: screen.marks("aoa paths", "estimate", [-5]))
+        screen.find("QSlider", "AoA").setValue(355)
+        screen.until(lambda: screen.marks("aoa paths", "estimate", [35.5]))
+        assert screen.find("QDoubleSpinBox", "AoA").value() == 35.5
+        screen.find("QDoubleSpinBox", "AoD").setValue(15)
+        screen.until(lambda: screen.marks("aod paths", "estimate", [15]))
+        screen.find("QDoubleSpinBox", "Gain phase").setValue(-120)
+        screen.until(lambda: screen.text("Gain 0").endswith(("−119°", "−120°", "−121°")))
+
+
+def test_snr_method_and_adc_show_in_the_nmse(gui):
+    @gui("--aoa", 25, "--frame-rate", 200)
+    def _(screen):
+        methods, adcs = screen.find("QComboBox", "Method"), screen.find("QComboBox", "ADC")
+        screen.find("QDoubleSpinBox", "SNR").setValue(30)
+        screen.until(lambda: screen.latest("nmse", "bound") == pytest.approx(core.nmse_bound_db(Link(snr_db=30))))
+        screen.until(lambda: screen.latest("nmse", "nmse") > -40)
+        methods.setCurrentText("ml")
+        screen.until(lambda: screen.latest("nmse", "nmse") < -43)
+        assert offered(methods) == ["wls", "ml", "music"]
+
+        adcs.setCurrentText("plain 1-bit")
+        assert offered(methods) == ["wls", "music", "ar"] and methods.currentText() == "wls"
+        screen.until(lambda: "plain 1-bit" in screen.text("link") and screen.latest("nmse", "nmse") > -20)
+
+
+def test_it_plays_a_recording_over_and_over(gui, tmp_path):
+    path = tmp_path / "<b>old & new.npy"
+    np.save(path, core.simulate(core.Paths([[-33.0]], [[5.0]], [[1.0]]), Link(), seed=1)[0])
+
+    @gui(path, "--num-rx", 128)
+    def _(screen):
+        screen.until(lambda: screen.number("frames") > 3)
+        assert screen.marks("aoa paths", "estimate", [-33]) and screen.shows("track")
+        assert screen.text("noise spectrum title").startswith("The bits")
+        assert screen.window.windowTitle().startswith(path.name)
+        assert screen.find("QSlider", "AoA") is None and screen.find("QComboBox", "ADC") is None
+
+
+def test_it_plays_a_path_table(gui, tmp_path):
+    (tmp_path / "paths.csv").write_text("frame,aoa_deg,aod_deg,gain_re,gain_im\n0,-15,0,0.6,0\n0,20,30,0,0.4\n")
+
+    @gui("--paths", tmp_path / "paths.csv", "--num-paths", 2, "--snr-db", 10)
+    def _(screen):
+        screen.until(lambda: screen.number("frames") > 3 and screen.marks("aoa paths", "estimate", [-15, 20]))
+        assert offered(screen.find("QComboBox", "Method")) == ["wls", "ml"]
+
+
+@pytest.mark.parametrize(
+    ("statement", "status", "said"),
+    [
+        ("application.closeAllWindows()", 0, ""),
+        ("os.kill(os.getpid(), signal.SIGINT)", 130, ""),
+        ("sdmimo.los_channel._draw = lambda *_: 1 / 0", 1, "sdmimo gui: ZeroDivisionError: division by zero"),
+    ],
+)
+def test_how_it_ends(statement, status, said):
+    command = [sys.executable, "-c", WITH_WINDOW_OPEN, statement]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=support.COMMAND_TIMEOUT_S)
+    assert done.returncode == status, done.stderr
+    assert said in done.stderr and "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize("display", [{}, {"DISPLAY": "no display"}])
+def test_without_a_display_it_says_so_in_one_line(display):
+    unset = ("DISPLAY", "WAYLAND_DISPLAY", "XDG_SESSION_TYPE", "QT_QPA_PLATFORM")
+    environment = {name: value for name, value in os.environ.items() if name not in unset} | display
+    done = support.sdmimo("gui", status=1, env=environment)
+    assert done.stdout == "" and done.stderr.count("\n") == 1 and "needs a display" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["--snr-db", "auto"], "--snr-db"),
+        (["--frame-rate", "-1"], "--frame-rate"),
+        (["--aoa", "120"], "aoa_deg"),
+        (["--aoa", "0", "--paths", "paths.csv"], "different channels"),
+        (["--antenna-axis", "0"], "needs a recording"),
+        (["capture.npy", "--seed", "0"], "not a recording"),
+        (["missing.npy"], "missing.npy"),
+        (["--method", "ar"], "one_bit"),
+    ],
+)
+def test_wrong_flags_are_refused_before_a_window_opens(arguments, cause):
+    args = make_parser().parse_args(["gui", *arguments])
+    with pytest.raises(core.InputError, match=cause):
+        args.run(args)
+
+
+def test_headless_commands_never_import_qt(tmp_path):
+    script = """
+import sys
+from gnuradio.sdmimo.cli import main
+for command in sys.argv[1:]:
+    assert main(command.split()) == 0, command
+sys.exit(", ".join(name for name in sys.modules if name.startswith(("PyQt", "pyqtgraph", "gnuradio.qtgui"))) or 0)
+"""
+    commands = [
+        "simulate --aoa 0 --snr-db 10 --frames 100 --record link.sigmf-meta",
+        "estimate link.sigmf-meta",
+        "calibrate link.sigmf-meta --aoa 0 --output array.json",
+        "companion --list",
+    ]
+    options = {"capture_output": True, "text": True, "cwd": tmp_path, "timeout": support.COMMAND_TIMEOUT_S}
+    done = subprocess.run([sys.executable, "-c", script, *commands], **options)
+    assert done.returncode == 0, done.stderr
+
+
+def test_the_block_refuses_to_be_built_without_an_application():
+    script = "from gnuradio import sdmimo; sdmimo.dashboard(sdmimo.Link())"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=60)
+    assert done.returncode == 1 and "needs a QApplication" in done.stderr
