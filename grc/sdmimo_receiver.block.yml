@@ -158,7 +158,7 @@ documentation: |-
         estimates: one message a path and frame, a dictionary with frame, path, valid, aoa_deg, aod_deg, gain_re, gain_im, aoa_std_deg and aod_std_deg.
         aoa, aod, gain: the strongest path's angles in degrees and its complex gain, one item a frame; nan if no path stands out from the noise.
         aoa_spec, aod_spec: vectors of 181 floats from −90° to 90°, in dB below the peak and no lower than −80.
-        Connect the streams from the top without a gap: give a Null Sink to one that you skip.
+        Connect the streams from the top without a gap: give a Null Sink to one that you skip. In a QT GUI Number Sink, an Average of 1 shows the latest valid estimate.
 
     Parameters:
         Link: the ID of a Link block, or an expression such as link.replace(adc='one_bit').

@@ -1,0 +1,143 @@
+"""Companion shows in red, with a reason, what a block would refuse, and nothing that it would take."""
+
+import itertools
+
+import pytest
+from gnuradio import sdmimo
+
+PATHS = {"table_from": "expression", "table": "sdmimo.core.Paths([5, 90], [0, -90], [1, 0.5j])"}
+NO_SNR, NO_PILOTS = "link.replace(snr_db='auto')", "link.replace(pilots='none')"
+
+
+@pytest.mark.parametrize(
+    ("settings", "reason"),
+    [
+        ({"num_tx": 6}, "num_tx must be a power of two, not 6"),
+        ({"num_rx": 1}, "num_rx must be a whole number from 2 to 4096"),
+        ({"level": -1}, "level must be a positive number"),
+        ({"snr_db": "'loud'"}, "snr_db must be a number or 'auto'"),
+    ],
+)
+def test_a_broken_link_says_why_and_can_be_mended(canvas, settings, reason):
+    blocks = [canvas.add(f"sdmimo_{name}") for name in ("transmitter", "los_channel", "receiver")]
+    canvas.chain(*blocks)
+    canvas.edit(canvas.link, **settings)
+    assert reason in canvas.errors(canvas.link)
+    for block in blocks:
+        assert "needs a Link block" in canvas.errors(block) and "did not evaluate" not in canvas.errors(block)
+
+    canvas.edit(canvas.link, num_tx=4, num_rx=32, level=3, snr_db=0)
+    assert canvas.flowgraph.get_error_messages() == []
+    assert sorted(connection.sink_port.vlen for connection in canvas.flowgraph.connections) == [4, 32]
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "reason"),
+    [
+        ("pilot_source", {"num_frames": -1}, "Frames must be"),
+        ("pilot_source", {"seed": 1.5}, "Seed must be"),
+        ("transmitter", {"frames_per_second": -1}, "Frames/s must be"),
+        ("frame_throttle", {"frames_per_second": -1}, "Frames/s must be"),
+        ("tx_quantizer", {"link": 8}, "needs a Link"),
+        ("los_channel", {"aoa_deg": 120}, "AoA must be from -90 to 90"),
+        ("los_channel", {"aod_deg": -91}, "AoD must be from -90 to 90"),
+        ("los_channel", {"mode": "'fast'"}, "choose a Mode"),
+        ("los_channel", {"sector_deg": -1}, "Sector must be"),
+        ("los_channel", {"link": NO_SNR}, "needs a number for the Link's SNR"),
+        ("los_channel", {"carrier_offset": 0.6}, "Carrier Offset must be"),
+        ("los_channel", {"gain_error_db": 21}, "Gain Error must be"),
+        ("los_channel", {"start_offset": -1}, "cannot be negative"),
+        ("los_channel", {"gap_every": 5}, "give both"),
+        ("los_channel", {"drop_every": 1, "drop_length": 8}, "leaves no samples"),
+        ("path_channel", {}, "must name a file that exists"),
+        ("path_channel", {"table": "missing.csv"}, "must name a file that exists"),
+        ("path_channel", PATHS | {"table": "[1, 2]"}, "must be sdmimo.core.Paths"),
+        ("path_channel", PATHS | {"table": "sdmimo.core.Paths(120, 0, 1)"}, "angles must be"),
+        ("rx_adc", {"link": NO_SNR}, "the ADC needs a number"),
+        ("frame_sync", {"link": NO_PILOTS}, "sync needs pilots"),
+        ("frame_sync", {"link": "link.replace(repeats=129)"}, "up to 1024 snapshots"),
+        ("frame_sync", {"max_carrier_offset": 0.3}, "Max Carrier Offset must be"),
+        ("receiver", {"link": NO_SNR}, "the ADC needs a number"),
+        ("receiver", {"link": NO_PILOTS, "sync": True}, "sync needs pilots"),
+        ("receiver", {"link": "link.replace(adc='one_bit')", "method": "'ml'"}, "not for a plain 1-bit ADC"),
+        ("channel_estimator", {"method": "'music'", "num_paths": 3}, "MUSIC finds one path"),
+        ("channel_estimator", {"method": "'esprit'"}, "choose a Method"),
+        ("channel_estimator", {"num_paths": 17}, "Paths must be"),
+        ("channel_estimator", {"sector_deg": "(30, 10)"}, "Sector must be"),
+        ("channel_estimator", {"sector_deg": 0}, "Sector must be"),
+        ("channel_estimator", {"false_alarm": 0}, "False Alarm must be"),
+        ("channel_estimator", {"calibration": "missing.json"}, "name a file that exists"),
+        ("channel_estimator", {"workers": -1}, "Threads must be"),
+        ("scorer", {"window": -1}, "Window must be"),
+        ("estimate_logger", {}, "a folder that exists"),
+        ("estimate_logger", {"path": "missing/estimates.csv"}, "a folder that exists"),
+        ("recording_sink", {"path": "capture.mat"}, "must end in"),
+        ("recording_source", {"path": "missing.sigmf-meta"}, "a recording that exists"),
+        ("calibrator", {"aoa_deg": 120, "path": "array.json"}, "AoA must be"),
+    ],
+    ids=str,
+)
+def test_wrong_value_is_red(canvas, monkeypatch, tmp_path, name, settings, reason):
+    monkeypatch.chdir(tmp_path)
+    block = canvas.add(f"sdmimo_{name}", **settings)
+    assert reason in canvas.errors(block)
+    with pytest.raises(sdmimo.InputError):
+        canvas.make(block)
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("los_channel", {"aoa_deg": 90, "aod_deg": -90, "seed": 0, "carrier_offset": -0.5, "gain_error_db": 20}),
+        ("los_channel", {"drop_every": 1, "drop_length": 7}),
+        ("path_channel", PATHS),
+        ("rx_adc", {"link": "link.replace(snr_db='auto', level=2)"}),
+        ("receiver", {"link": NO_SNR, "digitize": False}),
+        ("channel_estimator", {"num_paths": 16.0, "sector_deg": "[-90, 10]", "false_alarm": 1, "workers": 0}),
+    ],
+    ids=str,
+)
+def test_value_at_the_limit_is_accepted(canvas, name, settings):
+    block = canvas.add(f"sdmimo_{name}", **settings)
+    assert canvas.errors(block) == ""
+    assert isinstance(canvas.make(block), getattr(sdmimo, name))
+
+
+@pytest.mark.parametrize("name", ["channel_estimator", "receiver"])
+def test_exactly_the_pairings_that_the_estimator_refuses_are_red(canvas, name):
+    block = canvas.add(f"sdmimo_{name}", **{"digitize": False} if name == "receiver" else {})
+    choices = sdmimo.core.METHODS, ("sigma_delta", "one_bit", "ideal"), ("golay", "none"), (0, "auto"), (1, "auto")
+    for method, adc, pilots, snr_db, num_paths in itertools.product(*choices):
+        link = sdmimo.Link(num_rx=8, adc=adc, pilots=pilots, snr_db=snr_db)
+        canvas.edit(block, link=f"sdmimo.{link!r}", method=repr(method), num_paths=repr(num_paths))
+        if canvas.errors(block):
+            with pytest.raises(sdmimo.InputError):
+                sdmimo.core.Estimator(link, method, num_paths)
+        else:
+            sdmimo.core.Estimator(link, method, num_paths)
+
+
+def test_a_file_beside_the_flowgraph_is_found_from_another_working_directory(canvas, tmp_path):
+    block = canvas.add("sdmimo_recording_source", path="capture")
+    assert "a recording that exists" in canvas.errors(block)
+    (tmp_path / "capture.sigmf-meta").touch()
+    canvas.edit(block)
+    assert canvas.errors(block) == ""
+
+
+@pytest.mark.parametrize("file_name", ["link", "2+2", 'Tom\'s "run" #1.csv', r"a\new ${run} %s.csv", "Ångström.csv"])
+def test_a_file_name_stays_text(canvas, monkeypatch, tmp_path, file_name):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / file_name).write_text("frame,aoa_deg,aod_deg,gain_re,gain_im\n0,1,2,1,0\n")
+    block = canvas.add("sdmimo_path_channel", table=file_name)
+    assert canvas.errors(block) == ""
+    assert isinstance(canvas.make(block), sdmimo.path_channel)
+
+
+def test_irrelevant_parameters_are_hidden(canvas):
+    def hidden(block):
+        return {key for key in ("aoa_deg", "sector_deg", "aoa_rate_deg") if block.params[key].hide == "all"}
+
+    assert hidden(canvas.add("sdmimo_los_channel")) == {"sector_deg", "aoa_rate_deg"}
+    assert hidden(canvas.add("sdmimo_los_channel", mode="'random'")) == {"aoa_deg", "aoa_rate_deg"}
+    assert hidden(canvas.add("sdmimo_los_channel", mode="'moving'")) == set()
