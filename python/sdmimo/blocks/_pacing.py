@@ -56,10 +56,14 @@ class Pacer:
         if now - self._last_news > _STALLED_S and not any(follower.busy for follower in self._reached):
             self._least_lead, self._last_news = 4 * self._least_lead, now
         slowest = min(self._reached.values(), default=self._first or 0)
-        while self._history and self._history[0][0] < now - _LEAD_S:
+        if not self._history or slowest != self._history[-1][1]:
+            self._history.append((now, slowest))
+        while len(self._history) > 1 and self._history[1][0] < now - _LEAD_S:
             self._history.popleft()
-        self._history.append((now, slowest))
-        return slowest + self._least_lead + max(slowest - self._history[0][1], 0) - frame
+        # A long batch is reported all at once. Taken as recent progress, it would let the next one be as long.
+        then, before = self._history[0]
+        progress = int(max(slowest - before, 0) * _LEAD_S / max(now - then, _LEAD_S))
+        return slowest + self._least_lead + progress - frame
 
     def report(self, follower: "Follower", frame: int | None) -> None:
         with self._changed:
