@@ -32,6 +32,7 @@ class Channel(Block):
             raise InputError(f"impairments must be an Impairments, not {impairments!r}")
         self._impairments = check_drops(impairments or Impairments(), link.frame_length)
         self._link = self._wanted = link
+        self._first_snr_db = link.snr_db
         self._carrier_offset = self._wanted_offset = self._impairments.carrier_offset
         self._response = self._impairments.response(link.num_rx)
         self._key = noise_key(seed) if noise else None
@@ -118,7 +119,7 @@ class Channel(Block):
             self._current = paths[-1]
         if count and received:
             self._propagate(out[:count], symbols[:count], paths, self._key, self._position, run.phase)
-            settings = channel_settings(self._link, self._pacer.origin)
+            settings = channel_settings(self._link, self._first_snr_db, self._pacer.origin)
             self._announcer.announce(settings, self.nitems_written(0) + run.start, count, run.frame, run.phase)
         self._position += count
         return count

@@ -15,9 +15,11 @@ _NOTABLE_CLIPPING = 0.01
 
 
 class _Converter(Block):
-    """Attributes:
-    clipped: Real or imaginary parts that the limiter has cut.
-    non_finite: Snapshots that held NaN or infinity, and went on as such.
+    """Counts what it cannot represent.
+
+    Attributes:
+        clipped: Real or imaginary parts that the limiter has cut.
+        non_finite: Snapshots that held NaN or infinity, and went on as such.
     """
 
     def __init__(self, link: Link, num_antennas: int) -> None:
@@ -63,13 +65,12 @@ class tx_quantizer(_Converter):
 class rx_adc(_Converter):
     """The link's ADC at the link's level. Input and output: complex vectors of num_rx.
 
-    If its SNR is that of the channel upstream at the start, it follows the channel's changes on the very frame.
+    If it is made with the same SNR as the channel upstream, it follows the channel's changes on the very frame.
     """
 
     def __init__(self, link: Link) -> None:
         super().__init__(self._checked(link), link.num_rx)
         self._wanted = link
-        self._follows_snr: bool | None = None
         self._tracker = FrameTracker(self, link.frame_length)
         self._announcer = Announcer(self, ADC_TAG, link.frame_length)
         self._first_snr_db = link.snr_db
@@ -103,9 +104,7 @@ class rx_adc(_Converter):
         return count
 
     def _with_upstream_snr(self, link: Link) -> Link:
-        snr_db = self._tracker.settings.get("snr_db", "auto")
-        if snr_db == "auto":
+        upstream = self._tracker.settings
+        if upstream.get("first_snr_db") != self._first_snr_db or upstream["snr_db"] == link.snr_db:
             return link
-        if self._follows_snr is None:
-            self._follows_snr = snr_db in (self._first_snr_db, link.snr_db)
-        return link.replace(snr_db=snr_db) if self._follows_snr and snr_db != link.snr_db else link
+        return link.replace(snr_db=upstream["snr_db"])

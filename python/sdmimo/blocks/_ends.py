@@ -75,7 +75,8 @@ class receiver(HierBlock):
             stream_outputs=stream_outputs,
             workers=workers,
         )
-        sizes = list(estimator.output_signature().sizeof_stream_items()) if stream_outputs else []
+        signature = estimator.output_signature()
+        sizes = [signature.sizeof_stream_item(port) for port in range(signature.max_streams())]
         super().__init__("receiver", _signature([gr.sizeof_gr_complex * link.num_rx]), _signature(sizes))
         self.estimator = estimator
         self.adc = rx_adc(link) if digitize else None

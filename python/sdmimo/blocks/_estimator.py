@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -169,7 +169,7 @@ class channel_estimator(Block):
         self.consume_each(count)
         return produced if outputs else 0
 
-    def _whole_frames(self, run: Run, samples: ComplexArray) -> Any:
+    def _whole_frames(self, run: Run, samples: ComplexArray) -> Iterator[tuple[int, int, ComplexArray]]:
         """Yields (first frame's number, where it starts, frames), and keeps a partial frame for the next call."""
         length, start, frame = self._link.frame_length, run.start, run.frame
         if self._num_held and (run.stray or not run.resumes):

@@ -19,7 +19,8 @@ SYNC_TAG = pmt.intern("sdmimo_sync")
 # Settings are said again this often, in frames, for a receiver that joins late or loses samples.
 _REMINDER = 256
 
-_CHANNEL_FIELDS = ("snr_db", "spacing", "origin")
+_CHANNEL_FIELDS = ("snr_db", "spacing")
+_SOURCE_FIELDS = ("origin", "first_snr_db")
 _ADC_FIELDS = ("adc", "level", "max_gain")
 
 
@@ -66,7 +67,6 @@ class FrameTracker:
     def apply(self, link: Link) -> Link:
         """``link`` with what has been announced. An SNR of "auto" stays."""
         changes = {name: self.settings[name] for name in _CHANNEL_FIELDS + _ADC_FIELDS if name in self.settings}
-        changes.pop("origin", None)
         if not link.knows_snr:
             changes.pop("snr_db", None)
         return link.replace(**changes) if any(getattr(link, name) != changes[name] for name in changes) else link
@@ -179,13 +179,14 @@ class Announcer:
             self._block.add_item_tag(0, place, self._key, self._value)
 
 
-def channel_settings(link: Link, origin: int = -1) -> dict[str, Any]:
-    return {"snr_db": link.snr_db, "spacing": link.spacing, "origin": origin}
+def channel_settings(link: Link, first_snr_db: float | str, origin: int = -1) -> dict[str, Any]:
+    return {"snr_db": link.snr_db, "spacing": link.spacing, "first_snr_db": first_snr_db, "origin": origin}
 
 
 def split_settings(settings: Mapping[str, Any]) -> list[dict[str, Any]]:
     """The channel's and the ADC's parts of a tracker's ``settings``."""
-    return [{name: settings[name] for name in part if name in settings} for part in (_CHANNEL_FIELDS, _ADC_FIELDS)]
+    parts = _CHANNEL_FIELDS + _SOURCE_FIELDS, _ADC_FIELDS
+    return [{name: settings[name] for name in part if name in settings} for part in parts]
 
 
 def adc_settings(link: Link) -> dict[str, Any]:

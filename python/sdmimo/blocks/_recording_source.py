@@ -98,7 +98,8 @@ class recording_source(Block):
             convert_into(outputs[0][:count], samples, link.adc, link.adc_level)
         else:
             outputs[0][:count] = samples
-        for announcer, settings in zip(self._announcers, (channel_settings(link), adc_settings(link)), strict=True):
+        announcements = channel_settings(link, self._links[0].snr_db), adc_settings(link)
+        for announcer, settings in zip(self._announcers, announcements, strict=True):
             announcer.announce(settings, offset, count, self._frame, self._phase)
         if self._is_framed:
             tagged = count

@@ -1,4 +1,4 @@
-"""The sdmimo command. A subcommand is a module with ``add_arguments`` and ``run``, and loads its libraries in ``run``."""
+"""The sdmimo command. A subcommand is a module with ``add_arguments``, and a ``run`` that loads its libraries."""
 
 import argparse
 import importlib
@@ -96,9 +96,9 @@ def _report_in_one_line(name: str) -> None:
 
 def _claim_stdout() -> TextIO:
     """GNU Radio logs to descriptor 1, so point that at standard error and keep the real one for results."""
+    sys.stdout.flush()
     if sys.stdout is not sys.__stdout__:
         return sys.stdout
-    sys.stdout.flush()
     results = os.fdopen(os.dup(1), "w", encoding="utf-8")
     os.dup2(2, 1)
     return results

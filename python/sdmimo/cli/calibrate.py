@@ -36,7 +36,5 @@ def run(args: argparse.Namespace) -> int:
     io.write_calibration(args.output, response, aoa_deg=args.aoa, num_snapshots=sink.num_snapshots)
     alive = response[response != 0]
     gain_db, phase_deg = np.std(20 * np.log10(np.abs(alive))), np.std(np.angle(alive, deg=True))
-    say(
-        f"{link.num_rx} antennas from {sink.num_snapshots} snapshots: errors of {gain_db:.2f} dB and {phase_deg:.1f}° rms"
-    )
+    say(f"{link.num_rx} antennas from {sink.num_snapshots} snapshots: {gain_db:.2f} dB and {phase_deg:.1f}° rms")
     return 0

@@ -38,7 +38,7 @@ class PilotMatcher:
         blind = link.replace(pilots="none", snapshots=length)
         self._settings = checked_settings(blind, "wls", 1, None, FALSE_ALARM, calibration)
         self._workspace = make_workspace(self._settings)
-        self._pilots = pilot_frame(link).astype(complex) / math.sqrt(2 * length)
+        self._pilots = pilot_frame(link).astype(complex) / math.sqrt(2 * length * link.num_tx)
         self._time = np.arange(length) - (length - 1) / 2
         self._element = np.arange(link.num_tx) - (link.num_tx - 1) / 2
 
@@ -72,7 +72,7 @@ class PilotMatcher:
         misfit = np.maximum(energy - captured, 0)
         variance = np.maximum(misfit / max(len(self._time) - 2, 1), 1)
         information = 2 * (2 * math.pi) ** 2 * captured * curvature / variance
-        return PilotFit(findings.count > 0, energy, misfit, offset, information)
+        return PilotFit(findings.found > 0, energy, misfit, offset, information)
 
     def _newton(self, signal: ComplexArray, turn: FloatArray, departure: FloatArray) -> tuple[FloatArray, ...]:
         """The energy captured, a Gauss-Newton step in both unknowns, and the turn's curvature with the AoD free."""

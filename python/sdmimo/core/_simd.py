@@ -18,6 +18,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 LANES = 16
 PAIRS = LANES // 2
+TILE_COLUMNS = 4
 
 Lanes = Any  # for annotations: the value exists only inside kernels
 
@@ -40,7 +41,7 @@ def _common_type(*operands: Any) -> _LanesType | None:
 
 
 def _shuffle(builder: Any, first: Any, second: Any, order: Sequence[int]) -> Any:
-    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(ir.IntType(32), LANES), list(order)))
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(ir.IntType(32), len(order)), list(order)))
 
 
 def _convert(context: Any, builder: Any, value: Any, source: Any, target: _LanesType) -> Any:
@@ -86,6 +87,7 @@ _define_operator([operator.mul, operator.imul], lambda builder, a, b: builder.fm
 _define_operator([operator.truediv], lambda builder, a, b: builder.fdiv(a, b))
 _define_operator([operator.lt], lambda builder, a, b: builder.fcmp_ordered("<", a, b), mask=True)
 _define_operator([operator.ge], lambda builder, a, b: builder.fcmp_ordered(">=", a, b), mask=True)
+_define_operator([operator.ne], lambda builder, a, b: builder.fcmp_unordered("!=", a, b), mask=True)
 _define_operator([larger], lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 _define_operator([smaller], lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 
@@ -187,22 +189,49 @@ def times_j(typing: Any, value: Any) -> Any:
     )
 
 
+def _transposed(builder: Any, rows: Sequence[Any]) -> list[Any]:
+    """Transpose 4 × 4 complex numbers in each half of four vectors, with shuffles that are cheap at any width."""
+    for distance in (1, 2):
+        step = 2 * distance
+        low = [LANES + k - step if k & step else k for k in range(LANES)]
+        high = [LANES + k if k & step else k + step for k in range(LANES)]
+        rows = [
+            _shuffle(builder, rows[k & ~distance], rows[k | distance], high if k & distance else low)
+            for k in range(TILE_COLUMNS)
+        ]
+    return list(rows)
+
+
+def _row_addresses(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
+    """Of the four complex numbers in each of a tile's eight rows."""
+    half = ir.VectorType(ir.FloatType(), PAIRS).as_pointer()
+    array, row, column = arguments[:3]
+    rows = (builder.add(row, row.type(k)) for k in range(PAIRS))
+    return [builder.bitcast(_address(context, builder, signature, (array, each, column)), half) for each in rows]
+
+
 @intrinsic
-def transpose(typing: Any, tile: Any) -> Any:
-    """Transpose a contiguous 8 × 8 complex array in place, in registers."""
+def load_columns(typing: Any, array: Any, row: Any, column: Any) -> Any:
+    """Four columns of eight complex64 numbers, from ``array[row, column]`` on, as a tuple of lanes."""
+    columns = types.UniTuple(_lanes_of(array), TILE_COLUMNS)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(tile)(context, builder, arguments[0]).data
-        first = builder.bitcast(data, context.get_value_type(_lanes_of(tile)).as_pointer())
-        pointers = [builder.gep(first, [ir.IntType(32)(row)]) for row in range(PAIRS)]
-        rows = [builder.load(pointer, align=4) for pointer in pointers]
-        # Three perfect shuffles of eight rows are a transposition.
-        low = [k // 4 * 2 + k % 2 + LANES * (k // 2 % 2) for k in range(LANES)]
-        high = [lane + PAIRS for lane in low]
-        for _ in range(3):
-            rows = [_shuffle(builder, rows[k // 2], rows[k // 2 + 4], high if k % 2 else low) for k in range(PAIRS)]
-        for row, pointer in zip(rows, pointers, strict=True):
-            builder.store(row, pointer, align=4)
+        rows = [builder.load(each, align=4) for each in _row_addresses(context, builder, signature, arguments)]
+        joined = [_shuffle(builder, rows[k], rows[k + TILE_COLUMNS], range(LANES)) for k in range(TILE_COLUMNS)]
+        return context.make_tuple(builder, columns, _transposed(builder, joined))
+
+    return columns(array, types.intp, types.intp), emit
+
+
+@intrinsic
+def store_columns(typing: Any, array: Any, row: Any, column: Any, columns: Any) -> Any:
+    """The inverse of ``load_columns``."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        joined = _transposed(builder, cgutils.unpack_tuple(builder, arguments[3]))
+        for k, address in enumerate(_row_addresses(context, builder, signature, arguments)):
+            half, value = k // TILE_COLUMNS * PAIRS, joined[k % TILE_COLUMNS]
+            builder.store(_shuffle(builder, value, value, range(half, half + PAIRS)), address, align=4)
         return context.get_dummy_value()
 
-    return types.none(tile), emit
+    return types.none(array, types.intp, types.intp, columns), emit

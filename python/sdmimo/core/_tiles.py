@@ -1,4 +1,4 @@
-"""Moving 8 × 8 tiles between (snapshot, antenna) arrays and the antenna-major order that lanes need."""
+"""Aligned arrays, and tiles of 8 snapshots × 4 antennas turned into the antenna-major order that lanes need."""
 
 import math
 from typing import Any
@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ._jit import inline
-from ._simd import PAIRS, load, store, transpose
+from ._jit import inline, kernel
+from ._simd import PAIRS, TILE_COLUMNS, Lanes, load_columns, store_columns
 from .types import ComplexArray
 
 _CACHE_LINE = 64
@@ -27,31 +27,38 @@ def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
 
 
 def new_tile() -> ComplexArray:
-    return aligned_zeros((PAIRS, PAIRS), np.complex64)
+    """Room for a tile that overhangs an array's edge."""
+    return aligned_zeros((PAIRS, TILE_COLUMNS), np.complex64)
 
 
-@inline
-def read_tile(samples: ComplexArray, snapshot: int, antenna: int, tile: ComplexArray) -> None:
-    """``tile[n, t] = samples[snapshot + t, antenna + n]``, and zero past the edges."""
-    rows, columns = samples.shape[0] - snapshot, samples.shape[1] - antenna
+@kernel
+def _copy_overhang(samples: ComplexArray, snapshot: int, antenna: int, tile: ComplexArray, inward: bool) -> None:
     for t in range(PAIRS):
-        if t < rows and columns >= PAIRS:
-            store(tile, t, 0, load(samples, snapshot + t, antenna))
-        else:
-            store(tile, t, 0, 0)
-            for n in range(columns if t < rows else 0):
-                tile[t, n] = samples[snapshot + t, antenna + n]
-    transpose(tile)
+        for n in range(TILE_COLUMNS):
+            is_inside = snapshot + t < samples.shape[0] and antenna + n < samples.shape[1]
+            if inward:
+                tile[t, n] = samples[snapshot + t, antenna + n] if is_inside else 0
+            elif is_inside:
+                samples[snapshot + t, antenna + n] = tile[t, n]
 
 
 @inline
-def write_tile(samples: ComplexArray, snapshot: int, antenna: int, tile: ComplexArray) -> None:
-    """The inverse of ``read_tile``."""
-    rows, columns = samples.shape[0] - snapshot, samples.shape[1] - antenna
-    transpose(tile)
-    for t in range(min(rows, PAIRS)):
-        if columns >= PAIRS:
-            store(samples, snapshot + t, antenna, load(tile, t, 0))
-        else:
-            for n in range(columns):
-                samples[snapshot + t, antenna + n] = tile[t, n]
+def whole_tiles(samples: ComplexArray, snapshot: int) -> int:
+    """The antennas that ``load_columns`` and ``store_columns`` can reach without passing an edge."""
+    return samples.shape[1] // TILE_COLUMNS * TILE_COLUMNS if snapshot + PAIRS <= samples.shape[0] else 0
+
+
+@inline
+def read_tile(samples: ComplexArray, snapshot: int, antenna: int, tile: ComplexArray) -> tuple[Lanes, ...]:
+    """``load_columns`` anywhere, with zeros past the edges."""
+    if antenna < whole_tiles(samples, snapshot):
+        return load_columns(samples, snapshot, antenna)
+    _copy_overhang(samples, snapshot, antenna, tile, True)
+    return load_columns(tile, 0, 0)
+
+
+@inline
+def write_tile(samples: ComplexArray, snapshot: int, antenna: int, tile: ComplexArray, columns: Lanes) -> None:
+    """``store_columns`` anywhere."""
+    store_columns(tile, 0, 0, columns)
+    _copy_overhang(samples, snapshot, antenna, tile, False)

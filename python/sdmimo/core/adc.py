@@ -6,9 +6,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
-from ._jit import entry, kernel_array
-from ._simd import PAIRS, convert, larger, load, magnitude, smaller, store, total, where
-from ._tiles import new_tile, read_tile, write_tile
+from ._jit import entry, inline, kernel_array
+from ._simd import (
+    PAIRS,
+    TILE_COLUMNS,
+    Lanes,
+    convert,
+    larger,
+    load_columns,
+    smaller,
+    store,
+    store_columns,
+    total,
+    where,
+)
+from ._tiles import new_tile, read_tile, whole_tiles, write_tile
 from .checks import InputError
 from .link import Link
 from .types import ComplexArray
@@ -72,31 +84,49 @@ def _convert_array(samples: ArrayLike, adc: str, level: float) -> ComplexArray:
     return out
 
 
+@inline
+def _modulate(value: Lanes, settings: tuple[Lanes, ...], state: tuple[Lanes, ...]) -> tuple[Lanes, tuple[Lanes, ...]]:
+    """One antenna of eight snapshots."""
+    level, feedback = settings
+    error, clipped, poison = state
+    limited = smaller(larger(value, 0 - level), level)
+    shaped = limited + error * feedback
+    bit = where(shaped >= 0, level, 0 - level)
+    return bit, (shaped - bit, clipped + where(limited != value, feedback, 0), poison + value * 0)
+
+
+@inline
+def _modulate_tile(
+    values: tuple[Lanes, ...], settings: tuple[Lanes, ...], state: tuple[Lanes, ...]
+) -> tuple[tuple[Lanes, ...], tuple[Lanes, ...]]:
+    first, state = _modulate(values[0], settings, state)
+    second, state = _modulate(values[1], settings, state)
+    third, state = _modulate(values[2], settings, state)
+    fourth, state = _modulate(values[3], settings, state)
+    return (first, second, third, fourth), state
+
+
 @entry
 def _modulator(
     samples: ComplexArray, level: float, feedback: bool, tile: ComplexArray, out: ComplexArray
 ) -> tuple[int, int]:
     num_snapshots, num_antennas = samples.shape
-    zero, high = convert(0, np.float32), convert(level, np.float32)
+    zero = convert(0, np.float32)
+    settings = zero + level, zero + int(feedback)
     total_clipped = non_finite = 0
     for snapshot in range(0, num_snapshots, PAIRS):
-        error = clipped = poison = zero
-        for antenna in range(0, num_antennas, PAIRS):
-            read_tile(samples, snapshot, antenna, tile)
-            for n in range(PAIRS):
-                value = load(tile, n, 0)
-                poison += value * 0
-                if feedback:
-                    clipped = where(high < magnitude(value), clipped + 1, clipped)
-                    value = smaller(larger(value, -level), high) + error
-                bit = where(value >= 0, high, -level)
-                error = value - bit
-                store(tile, n, 0, bit)
-            write_tile(out, snapshot, antenna, tile)
+        state, whole = (zero, zero, zero), whole_tiles(samples, snapshot)
+        for antenna in range(0, whole, TILE_COLUMNS):
+            bits, state = _modulate_tile(load_columns(samples, snapshot, antenna), settings, state)
+            store_columns(out, snapshot, antenna, bits)
+        for antenna in range(whole, num_antennas, TILE_COLUMNS):
+            bits, state = _modulate_tile(read_tile(samples, snapshot, antenna, tile), settings, state)
+            write_tile(out, snapshot, antenna, tile, bits)
+        _, clipped, poison = state
         total_clipped += int(total(clipped))
         store(tile, 0, 0, poison)
-        for t in range(min(PAIRS, num_snapshots - snapshot)):
-            if tile[0, t] != 0:
+        for t in range(min(PAIRS, num_snapshots - snapshot) if total(poison) != 0 else 0):
+            if tile.flat[t] != 0:
                 non_finite += 1
                 for n in range(num_antennas):
                     out[snapshot + t, n] = complex(np.nan, np.nan)

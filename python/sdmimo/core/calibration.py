@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import cho_solve_banded
 
 from . import checks
+from ._bit_calibration import refined_response
 from .checks import InputError
 from .geometry import steering_vector
 from .link import Link
@@ -21,6 +22,7 @@ from .types import ComplexArray
 _BATCH = 512  # snapshots; fixed, so that the result does not depend on how they are handed over
 _EARLY_BATCHES, _EARLY_ROUNDS = 4, 10  # a real array's phases can be anything, so the start may be far off
 _TYPICAL_RATIO = 0.1  # of noise power to level², where snr_db is "auto"; it only weights the antennas
+_FIRST_ANTENNAS, _KEPT_SNAPSHOTS = 128, 1 << 15  # whose bits are kept for the correction
 _CLEAR_MARGIN = 2.5  # of the source's eigenvalue over the largest that noise would give
 
 
@@ -45,10 +47,11 @@ class Calibrator:
         self.num_snapshots = 0
         self._link = link
         self._steering = steering_vector(link.num_rx, link.spacing, checks.angle("aoa_deg", aoa_deg))
-        ratio = link.adc_level**-2 if link.knows_snr else _TYPICAL_RATIO
+        self._ratio = ratio = link.adc_level**-2 if link.knows_snr else _TYPICAL_RATIO
         shaped = link.adc == "sigma_delta"
         self._factor = noise_factor(link.num_rx, ratio) if shaped else noise_factor(link.num_rx, 1, error_power=0)
         self._waiting = np.empty((0, link.num_rx), complex)
+        self._kept: list[ComplexArray] = []
         self._sum = np.zeros(link.num_rx, complex)
         self._energies = np.zeros(3)  # of the source, of everything, and of the changes from snapshot to snapshot
 
@@ -60,6 +63,8 @@ class Calibrator:
         values = values[np.isfinite(values).all(axis=1) & values.any(axis=1)]
         if self._link.adc != "ideal":
             values = np.where(values.view(float) >= 0, 1.0, -1.0).view(complex)
+        if self._link.adc == "sigma_delta" and self.num_snapshots < _KEPT_SNAPSHOTS:
+            self._kept.append(values[: _KEPT_SNAPSHOTS - self.num_snapshots, :_FIRST_ANTENNAS].astype(np.complex64))
         done = self.num_snapshots - len(self._waiting)
         self.num_snapshots += len(values)
         values = np.concatenate([self._waiting, values])
@@ -77,8 +82,19 @@ class Calibrator:
         if count > 1 and not changes:
             raise InputError("cannot calibrate from stuck input: every snapshot is the same")
         noise = (everything - source) / (num_rx - 1)
-        if not source > _CLEAR_MARGIN * (1 + math.sqrt(num_rx / count)) ** 2 * noise:
+        # An idle modulator alternates from antenna to antenna, like a source at the edge of the spectrum.
+        is_idle = (
+            self._link.adc == "sigma_delta"
+            and np.vdot(summed[1:], summed[:-1]).real < -0.75 * np.vdot(summed, summed).real
+        )
+        if is_idle or not source > _CLEAR_MARGIN * (1 + math.sqrt(num_rx / count)) ** 2 * noise:
             raise InputError(f"no source stands out from the noise in the {count} snapshots to calibrate from")
+        if self._kept:
+            summed = summed / np.abs(summed).mean()
+            first = summed[:_FIRST_ANTENNAS]
+            first[:] = refined_response(
+                np.concatenate(self._kept), first, self._ratio, knows_ratio=self._link.knows_snr
+            )
         response = summed / self._steering
         return response * np.exp(-1j * np.angle(response.sum())) / math.sqrt(np.mean(np.abs(response) ** 2))
 
@@ -93,19 +109,3 @@ class Calibrator:
             summed = self._sum + signal.conj() @ batch
         energies = np.vdot(signal, signal).real, np.vdot(batch, weighted).real, np.abs(batch - batch[0]).sum()
         return summed, self._energies + energies
-
-
-def checked_response(response: ArrayLike | None, link: Link) -> ComplexArray:
-    """A private copy of an array's response, one complex gain an antenna; ones for None."""
-    if response is None:
-        return np.ones(link.num_rx, complex)
-    try:
-        values = np.array(response, complex)
-    except (TypeError, ValueError):
-        raise InputError(f"a calibration must be one complex gain an antenna, not {response!r}") from None
-    if values.shape != (link.num_rx,):
-        found = f"{len(values)} antennas" if values.ndim == 1 else f"shape {values.shape}"
-        raise InputError(f"the calibration has {found}, but num_rx is {link.num_rx}")
-    if not np.isfinite(values).all() or np.count_nonzero(values) < 2:
-        raise InputError("a calibration must be finite, with at least two antennas that are not dead")
-    return values

@@ -12,9 +12,8 @@ from ._noise import fill_noise
 from ._seeds import PATHS, SYMBOLS, noise_key, seed_sequence
 from ._simd import PAIRS, load, store, times_j
 from .adc import digitize
-from .calibration import checked_response
 from .checks import InputError
-from .geometry import path_terms
+from .geometry import checked_response, path_terms
 from .link import Link
 from .paths import Paths
 from .pilots import pilot_frame

@@ -64,7 +64,7 @@ def check_drops(impairments: Impairments, frame_length: int) -> Impairments:
 
 
 def next_stretch(impairments: Impairments, frame_length: int, position: int) -> tuple[bool, float]:
-    """Whether the transmitted snapshots from ``position`` on are received, and for how many that holds without a gap."""
+    """Whether the transmitted snapshots from ``position`` on are received, and for how many that holds unbroken."""
     if position < impairments.start_offset:
         return False, impairments.start_offset - position
     drop_period, gap_period = impairments.drop_every * frame_length, impairments.gap_every * frame_length

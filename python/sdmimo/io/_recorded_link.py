@@ -52,7 +52,9 @@ def _merged(segment: Segment, default: Link, settings: Mapping[str, Any]) -> Lin
 
 def _with_level(link: Link, stored: float | None, magnitude: float | None) -> Link:
     level = stored if stored is not None or not isinstance(link.level, str) else magnitude
-    return link if level is None or level == link.adc_level or link.adc == "ideal" else link.replace(level=level)
+    if level is None or link.adc == "ideal" or np.float32(level) == np.float32(link.adc_level):
+        return link
+    return link.replace(level=level)
 
 
 def _survey(recording: Recording) -> ComplexArray:

@@ -53,8 +53,16 @@ def estimate(
         spectra: Also return the AoA and AoD spectra.
         workers: Threads to use, or 0 for one a core. The results do not depend on it.
     """
-    options = {"sector_deg": sector_deg, "false_alarm": false_alarm, "calibration": calibration, "workers": workers}
-    return Estimator(link, method, num_paths, **options)(frames, carrier_offset=carrier_offset, spectra=spectra)  # type: ignore[arg-type]
+    estimator = Estimator(
+        link,
+        method,
+        num_paths,
+        sector_deg=sector_deg,
+        false_alarm=false_alarm,
+        calibration=calibration,
+        workers=workers,
+    )
+    return estimator(frames, carrier_offset=carrier_offset, spectra=spectra)
 
 
 class Estimator:

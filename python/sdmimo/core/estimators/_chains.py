@@ -32,6 +32,7 @@ class Chains(NamedTuple):
     retention: FloatArray  # of a predicted error, through the Kalman update by its site
     weight: FloatArray  # the root of the innovation's precision
     innovation: FloatArray  # times that weight
+    pull: FloatArray  # the log-likelihood's gradient with respect to the drift
 
 
 def make_chains(num_rx: int) -> Chains:
@@ -113,6 +114,7 @@ def innovate(chains: Chains, precision: FloatArray, shift: FloatArray, used: Flo
         ahead = site_precision + load(chains.later_precision, n, 0)
         passed = 1 / (1 + ahead * variance)
         pull = (site_shift + load(chains.later_shift, n, 0) - ahead * mean) * passed
+        store(chains.pull, n, 0, pull)
         energy += pull * pull * step_variance
         freedom += ahead * passed * step_variance
 

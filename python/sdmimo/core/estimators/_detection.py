@@ -36,7 +36,7 @@ class Detector(NamedTuple):
 def make_detector(settings: Settings, whitening: Whitening) -> Detector:
     link, gains = settings.link, settings.gains_per_path
     samples = link.num_rx * settings.num_columns
-    freedom = samples - (gains + (1 + settings.has_aod) / 2) * np.arange(1, settings.num_slots + 1)
+    freedom = samples - (gains + (1 + settings.has_aod) / 2) * np.arange(1.0, settings.num_slots + 1, dtype=float)
     freedom = freedom[: min(np.count_nonzero(freedom > 0), samples // gains - 1)]
     threshold = _threshold(settings)
     measures_noise = link.adc == "one_bit" or not link.knows_snr or samples >= ENOUGH_SAMPLES

@@ -24,6 +24,8 @@ _MAX_CANCELLATION = 2.5
 
 _MAX_TRIALS = 40
 _SETTLED = 1e-3  # of the noise variance, as a fall in cost: a step of a twentieth of a standard deviation
+# A lone path's step is taken on trust if it is within two standard deviations and a sixtieth of a beamwidth.
+_LINEAR, _LINEAR_SHARE = 2.0, 1e-3
 _RIDGE = 1 + 1e-12
 
 
@@ -211,6 +213,16 @@ def move_angles(steps: FloatArray, count: int, model: Model, solved: FloatArray,
 
 
 @kernel
+def _follow_with_gains(fit: Fit, model: Model) -> None:
+    """Update a lone path's gains to first order for the step from ``fit.previous``, which spares an evaluation."""
+    factor = 1 + 0j
+    for kind in range(model.num_angles):
+        factor -= fit.system[0, 1 + kind] * (fit.steps[kind, 0] - fit.previous[kind, 0])
+    for m in range(model.num_gains):
+        fit.system[0, 1 + model.num_angles + m] *= factor
+
+
+@kernel
 def refine(
     data: ComplexArray, energy: float, fit: Fit, model: Model, scale: FloatArray, carry: FloatArray, count: int
 ) -> float:
@@ -223,10 +235,14 @@ def refine(
         if current:
             linearise(fit, model, count)
         variance = max(energy - captured, 1e-10 * energy) / (len(data) * model.num_columns)
-        if not solve_step(fit.normal, size, damping, fit.steps, count, model, fit.solved) > _SETTLED * variance:
+        fall = solve_step(fit.normal, size, damping, fit.steps, count, model, fit.solved)
+        if not fall > _SETTLED * variance:
             break
         copy_steps(fit.steps, fit.previous)
         move_angles(fit.steps, count, model, fit.solved, size)
+        if count == 1 and damping == 0 and fall < min(_LINEAR * variance, _LINEAR_SHARE * captured):
+            _follow_with_gains(fit, model)
+            return captured + fall
         trial = evaluate(data, fit, model, scale, carry, count)
         current = trial > captured
         if current:

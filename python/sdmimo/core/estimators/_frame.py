@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._jit import kernel
-from .._simd import LANES, PAIRS, convert, larger, largest, load, magnitude, store, total
+from .._simd import LANES, PAIRS, TILE_COLUMNS, convert, larger, largest, load, magnitude, store, total
 from .._tiles import aligned_zeros, new_tile, padded, read_tile
 from ..noise_model import noise_factor
 from ..pilots import pilot_frame
@@ -113,10 +113,10 @@ def _repeats(values: FloatArray, period: int) -> bool:
 @kernel
 def to_antenna_major(frame: Frame, out: ComplexArray) -> None:
     for snapshot in range(0, len(frame.samples), PAIRS):
-        for antenna in range(0, len(out), PAIRS):
-            read_tile(frame.samples, snapshot, antenna, frame.tile)
-            for n in range(min(PAIRS, len(out) - antenna)):
-                store(out, antenna + n, snapshot, load(frame.tile, n, 0))
+        for antenna in range(0, len(out), TILE_COLUMNS):
+            columns = read_tile(frame.samples, snapshot, antenna, frame.tile)
+            for n in range(min(TILE_COLUMNS, len(out) - antenna)):
+                store(out, antenna + n, snapshot, columns[n])
 
 
 @kernel

@@ -60,7 +60,7 @@ def _estimator(
         if not captured > 0:
             continue
         measured = max(energy - captured, 1e-15 * energy) / tables.detector.freedom[max(count, 1) - 1]
-        findings.unit[index], findings.count[index] = unit, count
+        findings.unit[index], findings.found[index] = unit, count
         findings.noise[index] = ratio if known == _MODELLED else variance or measured
         if variance == 0 or len(work.whitened) * model.num_columns >= ENOUGH_SAMPLES:
             variance = max(variance, measured / _SHAPING_SLACK if known == _MODELLED else measured)

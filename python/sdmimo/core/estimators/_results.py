@@ -36,7 +36,7 @@ def estimates_from(findings: Findings, settings: Settings) -> Estimates:
     angles = np.clip(angle_of(link.spacing, steps), *settings.sector_deg)
     # Unlike a derivative, the half width of the interval stays finite at endfire.
     deviations = (angle_of(link.spacing, steps + spread) - angle_of(link.spacing, steps - spread)) / 2
-    valid = np.arange(settings.num_slots) < findings.count[:, None]
+    valid = np.arange(settings.num_slots) < findings.found[:, None]
     return Estimates(angles[:, 0], angles[:, 1], gain, valid, deviations[:, 0], deviations[:, 1], snr_db)
 
 

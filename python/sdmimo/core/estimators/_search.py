@@ -26,6 +26,7 @@ class Grid(NamedTuple):
     shifts: ComplexArray  # (FFT, antenna): moves each FFT's first bin to its first arrival
     twiddles: ComplexArray
     bit_reversed: IntArray
+    group: int  # only the first 1/group of an FFT's bins are wanted, so its last stages are plain sums
     inverse_norm: FloatArray  # (noise ratio, arrival): 1 / ‖whitened steering vector‖²
 
 
@@ -51,7 +52,7 @@ def make_grid(settings: Settings, whitening: Whitening) -> Grid:
     size = 1 << (link.num_rx.bit_length() - 1)
     num_ffts = math.ceil(_POINTS_PER_BEAMWIDTH * link.num_rx / size)
     pitch = 2 * math.pi / (size * num_ffts)
-    count = min(int((high - low) / pitch + 1e-9) + 1, size * num_ffts)
+    count = math.ceil((high - low) / pitch - 1e-9)
     first = (low + high - pitch * (count - 1)) / 2
     arrivals = first + pitch * np.arange(count)
     shifts = (settings.response * phase_ramp(link.num_rx, first + pitch * np.arange(num_ffts))).conj()
@@ -64,13 +65,14 @@ def make_grid(settings: Settings, whitening: Whitening) -> Grid:
     bit_reversed = np.zeros(1, np.int64)
     while len(bit_reversed) < size:
         bit_reversed = np.concatenate([2 * bit_reversed, 2 * bit_reversed + 1])
+    group = size >> (math.ceil(count / num_ffts) - 1).bit_length()
     twiddles = phase_ramp(size // 2, -2 * math.pi / size).astype(np.complex64)
 
     turns = np.exp(1j * np.resize(arrivals, -(-count // LANES) * LANES))
     norms = np.empty((len(whitening.ratios), len(turns)))
     _steering_norms(np.array([turns.real, turns.imag]), settings.response, whitening, norms)
     inverse_norm = np.ascontiguousarray(1 / norms[:, :count])
-    return Grid(arrivals, departures, beams, shifts.astype(np.complex64), twiddles, bit_reversed, inverse_norm)
+    return Grid(arrivals, departures, beams, shifts.astype(np.complex64), twiddles, bit_reversed, group, inverse_norm)
 
 
 def make_search(settings: Settings, grid: Grid) -> Search:
@@ -97,10 +99,10 @@ def _steering_norms(turns: FloatArray, response: ComplexArray, whitening: Whiten
 
 
 @kernel
-def _fft(values: ComplexArray, twiddles: ComplexArray) -> None:
-    """Eight transforms down the rows, in place; the result is in bit-reversed order."""
+def _fft(values: ComplexArray, twiddles: ComplexArray, group: int) -> None:
+    """Eight transforms down the rows, in place. A bin is the sum of ``group`` rows from its bit-reversed index."""
     half, stride = len(values) // 2, 1
-    while half:
+    while half >= group:
         for k in range(half):
             twiddle = twiddles[k * stride]
             for block in range(stride):
@@ -118,7 +120,7 @@ def _transform(columns: ComplexArray, column: int, grid: Grid, shift: int, out: 
         store(out, n, 0, times(load(columns, n, column), grid.shifts[shift, n]))
     for n in range(size, len(columns)):
         store(out, n - size, 0, load(out, n - size, 0) + times(load(columns, n, column), grid.shifts[shift, n]))
-    _fft(out, grid.twiddles)
+    _fft(out, grid.twiddles, grid.group)
 
 
 @kernel
@@ -145,6 +147,8 @@ def strongest_peak(
             _transform(search.beamed if has_aod else weighted, 0 if has_aod else column, grid, shift, search.spectrum)
             for k, point in enumerate(range(shift, len(profile), num_ffts)):
                 value = load(search.spectrum, grid.bit_reversed[k], 0)
+                for part in range(1, grid.group):
+                    value += load(search.spectrum, grid.bit_reversed[k] + part, 0)
                 powers = value * value + times_j(value) * times_j(value)
                 if has_aod:
                     profile[point] = max(profile[point], largest(powers) * grid.inverse_norm[row, point])

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..calibration import checked_response
 from ..checks import InputError
+from ..geometry import checked_response
 from ..link import Link
 from ..types import ComplexArray
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..geometry import phase_ramp, phase_step
 from ..paths import SPECTRUM_ANGLES_DEG
-from ..types import BoolArray, ComplexArray, FloatArray, IntArray
+from ..types import ComplexArray, FloatArray, IntArray
 from ._settings import Settings
 from ._workspace import Findings, make_tables
 
@@ -15,7 +15,7 @@ FLOOR_DB = -80.0
 
 
 class _Display(NamedTuple):
-    searched: BoolArray
+    searched: FloatArray  # 1 within the sector, else 0
     below: IntArray  # the search grid's points on either side of each angle
     above: IntArray
     fraction: FloatArray
@@ -34,7 +34,7 @@ def spectra_db(findings: Findings, settings: Settings) -> tuple[FloatArray, Floa
         arrival[:, display.crowded] = np.maximum.reduceat(profile, display.cell_edges, axis=1)[:, ::2]
 
     departure = np.zeros_like(arrival)
-    for path in range(findings.count.max(initial=1) if settings.has_aod else 0):
+    for path in range(findings.found.max(initial=1) if settings.has_aod else 0):
         beamed = findings.departure[:, path] @ display.beams
         np.maximum(departure, beamed.real**2 + beamed.imag**2, out=departure)
 
@@ -72,7 +72,7 @@ def _display(settings: Settings) -> _Display:
     edges = np.rint([position(SPECTRUM_ANGLES_DEG - 0.5), position(SPECTRUM_ANGLES_DEG + 0.5)]).astype(int)
     crowded = np.flatnonzero(edges[1] - edges[0] > 2)
     return _Display(
-        searched=np.abs(SPECTRUM_ANGLES_DEG - (low + high) / 2) <= (high - low) / 2 + 0.5,
+        searched=(np.abs(SPECTRUM_ANGLES_DEG - (low + high) / 2) <= (high - low) / 2 + 0.5).astype(np.float32),
         below=below,
         above=np.minimum(below + 1, last),
         fraction=(centre - below).astype(np.float32),

@@ -35,7 +35,7 @@ class Findings(NamedTuple):
     """One row a frame, in the kernels' terms: phase steps, and samples divided by ``unit``."""
 
     unit: FloatArray  # 0 for a frame that is not sound
-    count: IntArray  # of the paths that stand out; slot 0 holds a best guess even so
+    found: IntArray  # how many paths stand out; slot 0 holds a best guess even so
     steps: FloatArray  # (frame, arrival or departure, path)
     spread: FloatArray  # the steps' standard deviations
     gain: ComplexArray  # at the arrays' centres, after despreading
@@ -63,7 +63,7 @@ def make_findings(settings: Settings, num_frames: int, spectra: bool) -> Finding
     slots, grid = settings.num_slots, make_tables(settings).grid
     return Findings(
         unit=np.zeros(num_frames),
-        count=np.zeros(num_frames, np.int64),
+        found=np.zeros(num_frames, np.int64),
         steps=np.full((num_frames, 2, slots), np.nan),
         spread=np.full((num_frames, 2, slots), np.nan),
         gain=np.full((num_frames, slots), complex(np.nan, np.nan)),

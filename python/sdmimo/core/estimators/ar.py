@@ -3,7 +3,8 @@
 It alternates three steps: complete the lost amplitudes from the current channel, keeping the observed signs; fit H
 to the completed samples under a known norm, pulled towards its parametric form; and refit the angles and gains.
 Our own choices are the start from wls on the signs, the norm ‖H‖² = max_gain² Nr Nt, the pull's weight and the number
-of rounds. Validity and error bars are those of the start.
+of rounds. Validity is that of the start. The error is mostly bias, so the error bars are the start's, widened by the
+distance from it.
 """
 
 import dataclasses
@@ -33,7 +34,6 @@ def retrieve(frames: ComplexArray, offsets: FloatArray, settings: Settings, star
     refit = dataclasses.replace(settings, link=settings.link.replace(adc="ideal", snr_db="auto"), false_alarm=1.0)
     aoa_deg, aod_deg, gain = start.aoa_deg.copy(), start.aod_deg.copy(), start.gain.copy()
     counts, batch = np.isfinite(gain).sum(axis=1), max(_BATCH_SAMPLES // math.prod(frames.shape[1:]), 1)
-    valid = start.valid.copy()
     for count in np.unique(counts[counts > 0]).tolist():
         refit = dataclasses.replace(refit, num_paths=count)
         chosen, work = np.flatnonzero(counts == count), make_workspace(refit)
@@ -41,7 +41,9 @@ def retrieve(frames: ComplexArray, offsets: FloatArray, settings: Settings, star
             paths = Paths(aoa_deg[rows, :count], aod_deg[rows, :count], gain[rows, :count])
             paths = _alternate(frames[rows], offsets[rows], paths, refit, work)
             aoa_deg[rows, :count], aod_deg[rows, :count], gain[rows, :count] = paths.aoa_deg, paths.aod_deg, paths.gain
-    return dataclasses.replace(start, aoa_deg=aoa_deg, aod_deg=aod_deg, gain=gain, valid=valid & np.isfinite(gain))
+    aoa_std_deg = np.hypot(start.aoa_std_deg, aoa_deg - start.aoa_deg)
+    aod_std_deg = np.hypot(start.aod_std_deg, aod_deg - start.aod_deg)
+    return Estimates(aoa_deg, aod_deg, gain, start.valid & np.isfinite(gain), aoa_std_deg, aod_std_deg)
 
 
 def _alternate(frames: ComplexArray, offsets: FloatArray, paths: Paths, refit: Settings, work: Workspace) -> Paths:

@@ -16,7 +16,7 @@ from .._simd import LANES, PAIRS, convert, load, store, total
 from .._tiles import aligned_zeros, padded
 from ..pilots import pilot_frame
 from ..types import ComplexArray, FloatArray
-from ._algebra import power_of, times
+from ._algebra import times
 from ._chains import UNIFORM_PRECISION, Chains, innovate, limit, make_chains, sweep
 from ._fit import Model, copy_steps, move_angles, solve_step, standard_deviations
 from ._frame import Frame, load_frame, to_antenna_major
@@ -27,12 +27,14 @@ from ._workspace import Findings, Workspace, make_tables
 _MAX_STEPS = 16
 _SETTLED = 0.005  # a step's squared length in standard deviations
 _DAMPING = 0.05  # of the wls information: few intervals bind at high SNR, and then the likelihood is nearly flat
-_MAX_GROWTH = 1.5  # of several paths' power, from wls's: more means that they have begun to cancel
+# Gains that grow past both wls's and the link's max_gain have begun to cancel, or hide behind the limiter.
+_MAX_GROWTH = 1.15
 
 
 class Climb(NamedTuple):
     """The parameters are the arrivals, the departures if any, the gains' real parts and their imaginary parts."""
 
+    max_gain: float  # the link's, scaled as the gains are; 0 if the SNR is not known
     pilots: ComplexArray  # (snapshot, transmit antenna), scaled as the gains are
     signs: ComplexArray  # (antenna, snapshot)
     used: FloatArray  # (set of lanes, lane): 0 past the last snapshot
@@ -53,6 +55,7 @@ def make_climb(settings: Settings) -> tuple[Climb, Chains]:
     width, size = padded(link.frame_length), 4 * paths
     sites = (width // PAIRS, link.num_rx, LANES)
     climb = Climb(
+        max_gain=link.knows_snr * link.max_gain * math.sqrt(link.power * link.repeats) / link.adc_level,
         pilots=pilot_frame(link).astype(complex) / math.sqrt(2 * link.frame_length),
         signs=aligned_zeros((link.num_rx, width), np.complex64),
         used=(np.arange(2 * width) < 2 * link.frame_length).astype(float).reshape(-1, LANES),
@@ -182,14 +185,13 @@ def _climb(climb: Climb, chains: Chains, model: Model, count: int, least_noise: 
 
 @kernel
 def _is_plausible(climb: Climb, model: Model, count: int, start_gain: ComplexArray, start_steps: FloatArray) -> bool:
-    power = start_power = 0.0
+    magnitudes = start_magnitudes = 0.0
     for path in range(count):
         if not abs(climb.steps[0, path] - start_steps[0, path]) < 2 * math.pi / len(model.response):
             return False
-        power += power_of(climb.gain[path])
-        start_power += power_of(start_gain[path])
-    # A lone path may grow freely, as it must when the limiter has hidden part of it.
-    return power < start_power * (_MAX_GROWTH if count > 1 else 100.0)
+        magnitudes += abs(climb.gain[path])
+        start_magnitudes += abs(start_gain[path])
+    return magnitudes < _MAX_GROWTH * max(start_magnitudes, climb.max_gain)
 
 
 @entry
@@ -197,7 +199,7 @@ def _likelihood(
     rails: FloatArray, offsets: FloatArray, model: Model, frame: Frame, climb: Climb, chains: Chains, findings: Findings
 ) -> None:
     for index in range(len(rails)):
-        count = findings.count[index]
+        count = findings.found[index]
         if count == 0:
             continue
         load_frame(rails, index, frame)
