@@ -1,0 +1,134 @@
+"""Unknown noise, detection, no pilots and imperfect arrays."""
+
+import numpy as np
+import oracle
+import pytest
+import scipy.io
+from gnuradio.sdmimo import core
+
+
+def rmse(found, truth):
+    return np.sqrt([np.mean((found.aoa_deg - truth.aoa_deg) ** 2), np.mean((found.aod_deg - truth.aod_deg) ** 2)])
+
+
+@pytest.mark.parametrize(("method", "adc"), [("wls", "sigma_delta"), ("ml", "sigma_delta"), ("music", "ideal")])
+@pytest.mark.parametrize("snr_db", [0, 10])
+def test_the_noise_can_be_measured(method, adc, snr_db):
+    link, truth = core.Link(snr_db=snr_db, adc=adc), core.random_paths(300, 30, seed=1)
+    frames, auto = core.simulate(truth, link, seed=1), link.replace(snr_db="auto")
+    found = core.estimate(frames, auto, method)
+    assert np.all(rmse(found, truth) < 1.25 * rmse(core.estimate(frames, link, method), truth))
+    assert np.median(found.snr_db) == pytest.approx(snr_db, abs=0.7)
+    assert np.median(np.abs(found.gain)) == pytest.approx(np.sqrt(link.power), rel=0.02)
+    for scale in (1e-4, 1e4, 1e-25):
+        scaled = core.estimate(frames[:30] * np.float32(scale), auto, method)
+        np.testing.assert_allclose(scaled.aoa_deg, found.aoa_deg[:30], atol=1e-5)
+        np.testing.assert_allclose(scaled.aod_deg, found.aod_deg[:30], atol=1e-4)
+        np.testing.assert_allclose(scaled.gain, scale * found.gain[:30], rtol=1e-4)
+
+
+def noise_alone(link, count=2000):
+    return core.simulate(core.Paths(*np.zeros((3, count, 1))), link, seed=2)
+
+
+@pytest.mark.parametrize("knows_snr", [True, False])
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"snr_db": 10},
+        {"snr_db": 20},
+        {"snr_db": 20, "pilots": "hadamard", "level": "paper"},
+        {"snr_db": 20, "spacing": 0.5},
+        {"snr_db": 20, "pilots": "none"},
+        {"adc": "one_bit"},
+        {"adc": "ideal", "num_tx": 1, "num_rx": 4},
+    ],
+)
+def test_noise_alone_is_rarely_valid(settings, knows_snr):
+    link = core.Link(**settings)
+    assert core.estimate(noise_alone(link), link if knows_snr else link.replace(snr_db="auto")).valid.mean() < 0.01
+
+
+@pytest.mark.parametrize("settings", [{}, {"pilots": "none"}, {"pilots": "none", "snapshots": 1, "num_rx": 16}])
+@pytest.mark.parametrize("snr_db", [0, "auto"])
+def test_the_false_alarm_rate_is_the_one_asked_for(settings, snr_db):
+    link = core.Link(adc="ideal", **settings)
+    found = core.estimate(noise_alone(link), link.replace(snr_db=snr_db), false_alarm=0.1)
+    assert 0.06 < found.valid.mean() < 0.13
+
+
+@pytest.mark.parametrize("snr_db", [-5, "auto"])
+def test_a_weak_path_is_detected(snr_db):
+    link = core.Link(snr_db=-5)
+    frames = core.simulate(core.random_paths(1000, 30, seed=3), link, seed=3)
+    assert core.estimate(frames, link.replace(snr_db=snr_db)).valid.mean() > 0.99
+
+
+@pytest.mark.parametrize("snapshots", [1, 5, 40])
+@pytest.mark.parametrize("adc", ["ideal", "sigma_delta"])
+def test_coherent_sources_are_found_without_pilots(snapshots, adc):
+    rng = np.random.default_rng(snapshots)
+    wave = 3 * oracle.steering(128, 0.125, -11) + 2j * oracle.steering(128, 0.125, 8)
+    noise = rng.standard_normal((20, snapshots, 256)).view(complex) / np.sqrt(2)
+    samples = np.exp(2j * np.pi * rng.random((20, snapshots, 1))) * wave + noise
+    link = core.Link(pilots="none", snapshots=snapshots, adc=adc, snr_db="auto", level=7)
+    found = core.estimate(samples if adc == "ideal" else oracle.sigma_delta(samples, 7), link, num_paths="auto")
+    np.testing.assert_allclose(found.aoa_deg[:, :2], [[-11, 8]] * 20, atol=0.4)
+    np.testing.assert_allclose(np.median(found.gain[:, :2].real, axis=0), [3, 2], rtol=0.05)
+    assert np.isnan(found.aod_deg).all()
+    assert not found.valid[:, 2].any()
+
+
+def test_a_measured_radar_snapshot(data):
+    snapshot = scipy.io.loadmat(data / "radar_86_elements.mat")["bv_final"].reshape(1, 86)
+    link = core.Link(num_rx=86, spacing=0.5, snr_db="auto", pilots="none", snapshots=1, adc="ideal")
+    np.testing.assert_allclose(np.sort(core.estimate(snapshot, link, num_paths=2).aoa_deg[0]), [-0.05, 7.03], atol=0.2)
+
+
+def through(response, paths, link, seed):
+    return core.digitize(core.propagate(core.pilot_frame(link), paths, link, seed=seed, response=response), link)
+
+
+@pytest.mark.parametrize(
+    ("snr_db", "adc", "phase_error_deg"), [(0, "sigma_delta", 20), (10, "sigma_delta", 20), (10, "ideal", 180)]
+)
+def test_calibration_recovers_the_array(snr_db, adc, phase_error_deg):
+    link = core.Link(snr_db=snr_db, adc=adc)
+    response = core.Impairments(gain_error_db=1, phase_error_deg=phase_error_deg, array_seed=4).response(128)
+    measured = core.calibrate(through(response, core.Paths(10, 5, 1)[[0] * 2000], link, 4), link, 10)
+    ratio = measured / response
+    assert np.std(ratio / ratio.mean()) < 0.05
+    truth = core.random_paths(500, 30, seed=5)
+    perfect = rmse(core.estimate(core.simulate(truth, link, seed=5), link), truth)
+    assert (
+        rmse(core.estimate(through(response, truth, link, 5), link, calibration=measured), truth)[0] < 1.25 * perfect[0]
+    )
+
+
+def test_calibration_does_not_depend_on_the_pieces():
+    link = core.Link(num_rx=16, snr_db=5)
+    snapshots = core.simulate(core.Paths(-20, 5, 1)[[0] * 150], link, seed=6).reshape(-1, 16)
+    calibrator = core.Calibrator(link, -20)
+    for piece in np.split(snapshots, [1, 700, 701]):
+        calibrator.add(piece)
+    np.testing.assert_array_equal(calibrator.response(), core.calibrate(snapshots, link, -20))
+
+
+def test_calibration_without_a_source_is_refused():
+    link = core.Link()
+    for snapshots, cause in (
+        (noise_alone(link, 200), "no source"),
+        (np.ones((99, 128)), "stuck"),
+        (np.zeros((9, 128)), "no usable"),
+    ):
+        with pytest.raises(core.InputError, match=cause):
+            core.calibrate(snapshots, link, 0)
+
+
+@pytest.mark.parametrize("snr_db", [-5, 10, 20])
+@pytest.mark.parametrize("knows_snr", [True, False])
+def test_idle_tones_are_not_a_source(snr_db, knows_snr):
+    link = core.Link(snr_db=snr_db)
+    with pytest.raises(core.InputError, match="no source"):
+        core.calibrate(noise_alone(link, 200), link if knows_snr else link.replace(snr_db="auto"), 0)
