@@ -8,7 +8,7 @@ parameters:
     label: Link
     dtype: raw
     default: link
-    hide: part
+    hide: ${ 'none' if not link else 'part' }
 -   id: method
     label: Method
     dtype: raw
