@@ -56,7 +56,22 @@ def test_a_ray_traced_room(data):
 
 
 def test_a_measured_radar_snapshot(data):
-    flags = ["--pilots", "none", "--snapshots", "1", "--adc", "ideal", "--spacing", "0.5", "--snr-db", "auto", "--num-paths", "2", "--format", "jsonl"]
+    flags = [
+        "--pilots",
+        "none",
+        "--snapshots",
+        "1",
+        "--adc",
+        "ideal",
+        "--spacing",
+        "0.5",
+        "--snr-db",
+        "auto",
+        "--num-paths",
+        "2",
+        "--format",
+        "jsonl",
+    ]
     rows = [json.loads(line) for line in sdmimo("estimate", data / "radar_86_elements.mat", *flags).stdout.splitlines()]
     assert sorted(row["aoa_deg"] for row in rows) == pytest.approx([-0.05, 7.03], abs=0.2)
     assert [(row["valid"], row["aod_deg"]) for row in rows] == [(1, None)] * 2
