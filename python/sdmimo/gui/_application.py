@@ -1,6 +1,8 @@
 """Starting Qt, and running a flowgraph for as long as its window is open."""
 
+import atexit
 import functools
+import gc
 import os
 import signal
 import sys
@@ -37,6 +39,8 @@ def _problem(first_message: str) -> str:
 
 def run_window(window: QtWidgets.QWidget, top_block: Any) -> int:
     """Run until the window closes or Ctrl-C, and return the exit status. A block's or a control's error is raised."""
+    # The last collections would walk all of Numba's and Qt's objects, which is most of the time that closing takes.
+    atexit.register(gc.freeze)
     signals: list[int] = []
     errors: list[BaseException] = []
 
