@@ -98,6 +98,13 @@ class Block(Member, gr.basic_block):
         """What has gone wrong in this block or another of ours."""
         return self.error or (self._graph.error if self._graph is not None else None)
 
+    def _report_leftover(self, snapshots: int, frame_length: int) -> None:
+        """Being stopped cuts a frame too, but that is no news."""
+        if snapshots and not (self._graph is not None and self._graph.is_stopping) and self._run_error is None:
+            log.warning(
+                "%s: the partial last frame (%d of %d snapshots) is not estimated", self.name(), snapshots, frame_length
+            )
+
     def _claim_input_buffer(self) -> None:
         """The scheduler gives a decimator's input twice (decimation + 1) items, whatever block feeds it.
 

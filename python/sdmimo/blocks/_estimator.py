@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -27,6 +28,10 @@ Calibration = str | os.PathLike[str] | ArrayLike | None
 
 _OUTPUTS = [np.float32, np.float32, np.complex64, *vectors(len(SPECTRUM_ANGLES_DEG), np.float32) * 2]
 _FIRST_SPECTRUM = 3
+
+# A call cannot be interrupted, so a heavy method takes fewer frames at a time.
+_LONGEST_CALL_S = 0.1
+_FEWEST_FRAMES = 2
 
 
 def load_calibration(calibration: Calibration) -> ArrayLike | None:
@@ -72,7 +77,7 @@ class channel_estimator(Block):
             "calibration": load_calibration(calibration),
         }
         self._held = np.zeros((1, link.frame_length, link.num_rx), np.complex64)
-        self._num_held = 0
+        self._num_held, self._frames_a_call = 0, _FEWEST_FRAMES
         self._sync_values: dict[int, list[float]] = {}
         self._made_for, self._estimator = (link, self._options), self._make(link, self._options)
         self._estimator(self._held)  # compile now, where Ctrl-C works
@@ -110,7 +115,7 @@ class channel_estimator(Block):
     def _set(self, **change: Any) -> None:
         # Pairings are left to the frames: controls change one setting at a time, through pairs that do not work.
         Estimator(Link(adc="ideal" if change.get("method") != "ar" else "one_bit"), **change)
-        self._options = self._options | change
+        self._options, self._frames_a_call = self._options | change, _FEWEST_FRAMES
 
     def _make(self, link: Link, options: dict[str, Any]) -> Estimator:
         is_heavy = options["method"] in ("ml", "ar") or options["num_paths"] != 1
@@ -140,17 +145,11 @@ class channel_estimator(Block):
         self.leftover_snapshots = self._num_held
         if self.cut_frames:
             log.warning("%s: skipped %d frames that had lost samples", self.name(), self.cut_frames)
-        if self._num_held:
-            log.warning(
-                "%s: the partial last frame (%d of %d snapshots) is not estimated",
-                self.name(),
-                self._num_held,
-                self._link.frame_length,
-            )
+        self._report_leftover(self._num_held, self._link.frame_length)
 
     def _work(self, inputs: Sequence[Any], outputs: Sequence[Any]) -> int:
         samples, length = inputs[0], self._link.frame_length
-        count = min(len(samples), max(self._chunk, length))
+        count, started = min(len(samples), self._frames_a_call * length), time.monotonic()
         if outputs:
             count = min(count, len(outputs[0]) * length - self._num_held)
         for tag in self.get_tags_in_window(0, 0, count, SYNC_TAG):
@@ -164,6 +163,9 @@ class channel_estimator(Block):
         # The stock Vector Sink draws the second item that it is given, even when it is given one.
         for out in outputs[_FIRST_SPECTRUM:] if produced else ():
             out[produced : produced + 1] = out[produced - 1]
+        if produced:
+            affordable = int(produced * _LONGEST_CALL_S / max(time.monotonic() - started, 1e-6))
+            self._frames_a_call = min(max(affordable, _FEWEST_FRAMES), chunk_frames(self._link))
         self._follower.busy = False
         self._follower.reached(self._tracker.settings.get("origin"), self._tracker.frame)
         self.consume_each(count)

@@ -10,7 +10,7 @@ from gnuradio import gr
 
 from ..core.link import Link
 from ..core.sync import MAX_CARRIER_OFFSET, SyncedFrames, Synchronizer
-from ._base import Block, checked_link, chunk_snapshots, log, vectors
+from ._base import Block, checked_link, chunk_snapshots, vectors
 from ._estimator import Calibration, load_calibration
 from ._framing import ADC_TAG, CHANNEL_TAG, FRAME_TAG, SYNC_TAG, Announcer, FrameTracker, Run, split_settings
 
@@ -60,8 +60,7 @@ class frame_sync(Block):
             announcer.restart()
 
     def _end(self) -> None:
-        if leftover := self._synchronizer.leftover_snapshots:
-            log.warning("%s: the partial last frame (%d snapshots) is not estimated", self.name(), leftover)
+        self._report_leftover(self._synchronizer.leftover_snapshots, self._link.frame_length)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [int(not len(self._unsent))] * ninputs

@@ -25,19 +25,25 @@ class Graph:
     def __init__(self, top_block: Any) -> None:
         self.blocks: set[Any] = set()
         self.error: BaseException | None = None
+        self.is_stopping = False
         self._top_block = weakref.ref(top_block)
         self._stopper: threading.Timer | None = None
-        top_block.wait = self._wait
+        top_block.stop, top_block.wait = self._stop, self._wait
 
     def started(self) -> None:
         """Destroying a running top block would wait for threads that are waiting for the interpreter."""
         _running.add(self._top_block())
+        self.is_stopping = False
 
     def fail(self, error: BaseException) -> None:
         if self.error is None and (top_block := self._top_block()) is not None:
             self.error, self._stopper = error, threading.Timer(_DRAIN_S, top_block.stop)
             self._stopper.daemon = True
             self._stopper.start()
+
+    def _stop(self) -> None:
+        top_block, self.is_stopping = self._top_block(), True
+        type(top_block).stop(top_block)  # type: ignore[union-attr]
 
     def _wait(self) -> None:
         top_block = self._top_block()

@@ -1,7 +1,8 @@
 """Complex Gaussian noise as a function of a key and a sample's index, so that chunk sizes cannot matter.
 
-The bits are SplitMix64's (Steele, Lea and Flood, 2014) and the transform is Box and Muller's, with the logarithm,
-sine and cosine as short series so that the loop vectorises. The series are good to about 1e-6.
+SplitMix64 (Steele, Lea and Flood, 2014) seeds each snapshot, and MurmurHash3's 32-bit finaliser gives each antenna's
+bits. The transform is Box and Muller's, with the logarithm, sine and cosine as short series so that the loop
+vectorises. The series are good to about 1e-6.
 """
 
 import math
@@ -9,11 +10,12 @@ import math
 import numpy as np
 
 from ._jit import inline, kernel
-from .types import ComplexArray
+from .types import ComplexArray, FloatArray
 
 _GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _MIX_FIRST = np.uint64(0xBF58476D1CE4E5B9)
 _MIX_SECOND = np.uint64(0x94D049BB133111EB)
+_GOLDEN_GAMMA_32, _HASH_FIRST, _HASH_SECOND = np.uint32(0x9E3779B9), np.uint32(0x85EBCA6B), np.uint32(0xC2B2AE35)
 _SQRT_HALF_BITS = int(np.float32(math.sqrt(0.5)).view(np.int32))
 
 _LOG_SERIES = tuple(np.float32(2 / k) for k in (7, 5, 3, 1))
@@ -38,19 +40,35 @@ def _log(x: np.float32) -> np.float32:
     return np.float32(exponent) * np.float32(math.log(2)) + ratio * _series(_LOG_SERIES, ratio * ratio)
 
 
+@inline
+def _split_mix(key: np.uint64, index: int) -> np.uint64:
+    bits = key + np.uint64(index) * _GOLDEN_GAMMA
+    bits = (bits ^ (bits >> np.uint64(30))) * _MIX_FIRST
+    bits = (bits ^ (bits >> np.uint64(27))) * _MIX_SECOND
+    return bits ^ (bits >> np.uint64(31))
+
+
+@inline
+def _hash(bits: np.uint32) -> np.uint32:
+    """The casts keep Numba from widening to 64 bits, for which AVX2 has no multiplication."""
+    bits = np.uint32(np.uint32(bits ^ (bits >> np.uint32(16))) * _HASH_FIRST)
+    bits = np.uint32(np.uint32(bits ^ (bits >> np.uint32(13))) * _HASH_SECOND)
+    return np.uint32(bits ^ (bits >> np.uint32(16)))
+
+
 @kernel
-def fill_noise(out: ComplexArray, key: np.uint64, first_index: int) -> None:
-    """Unit-power noise samples ``first_index`` onwards of the sequence ``key``."""
+def fill_noise(out: ComplexArray, key: np.uint64, snapshot: int, scratch: FloatArray) -> None:
+    """One snapshot of unit-power noise. Three short loops overlap in the processor better than one long one."""
+    start, radius, phase = _split_mix(key, snapshot), scratch[0], scratch[1]
+    first, second = np.uint32(start), np.uint32(start >> np.uint64(32))
     for n in range(len(out)):
-        bits = key + np.uint64(first_index + n) * _GOLDEN_GAMMA
-        bits = (bits ^ (bits >> np.uint64(30))) * _MIX_FIRST
-        bits = (bits ^ (bits >> np.uint64(27))) * _MIX_SECOND
-        bits ^= bits >> np.uint64(31)
-        uniform = (np.float32(np.int32(bits >> np.uint64(33))) + np.float32(0.5)) * np.float32(2.0**-31)
-        radius = np.sqrt(abs(_log(uniform)))
-        # A half circle keeps the series short; a spare bit picks the half.
-        if bits & np.uint64(1 << 32):
-            radius = -radius
-        phase = np.float32(np.int32(bits)) * np.float32(math.pi * 2.0**-32)
-        square = phase * phase
-        out[n] = complex(radius * _series(_COSINE_SERIES, square), radius * phase * _series(_SINE_SERIES, square))
+        first, second = np.uint32(first + _GOLDEN_GAMMA_32), np.uint32(second + _GOLDEN_GAMMA_32)
+        radius[n] = (np.float32(np.int32(_hash(first))) + np.float32(0.5)) * np.float32(2.0**-31)
+        phase[n] = np.float32(np.int32(_hash(second))) * np.float32(math.pi * 2.0**-32)
+    # A half circle keeps the series short; the radius's sign picks the half.
+    for n in range(len(out)):
+        radius[n] = math.copysign(np.sqrt(abs(_log(abs(radius[n])))), radius[n])
+    for n in range(len(out)):
+        square = phase[n] * phase[n]
+        cosine, sine = _series(_COSINE_SERIES, square), phase[n] * _series(_SINE_SERIES, square)
+        out[n] = complex(radius[n] * cosine, radius[n] * sine)

@@ -145,7 +145,7 @@ def propagate_into(
     rotation = np.exp(2j * np.pi * carrier_offset * np.arange(link.frame_length))
     terms = kernel_array(rx_step, float), kernel_array(tx_step, float), kernel_array(gain, complex)
     scratch = np.empty((gain.shape[1], link.num_rx), np.complex64), np.empty((gain.shape[1], link.num_tx), complex)
-    noise = key is not None, np.uint64(key or 0), position * link.num_rx
+    noise = key is not None, np.uint64(key or 0), position, np.empty((2, link.num_rx), np.float32)
     _channel(symbols, terms, response, rotation, first_snapshot, noise, scratch, out)
 
 
@@ -156,19 +156,20 @@ def _channel(
     response: ComplexArray,
     rotation: ComplexArray,
     first_snapshot: int,
-    noise: tuple[bool, np.uint64, int],
+    noise: tuple[bool, np.uint64, int, FloatArray],
     scratch: tuple[ComplexArray, ComplexArray],
     out: ComplexArray,
 ) -> None:
     rx_step, tx_step, gain = terms
-    noisy, key, first_index = noise
+    noisy, key, position, polar = noise
     receive, transmit = scratch
     num_rx, num_tx = out.shape[1], symbols.shape[1]
     whole = num_rx - num_rx % PAIRS
+    frame, snapshot = 0, first_snapshot - 1
     for t in range(len(out)):
-        frame, snapshot = divmod(first_snapshot + t, len(rotation))
+        frame, snapshot = (frame + 1, 0) if snapshot + 1 == len(rotation) else (frame, snapshot + 1)
         if noisy:
-            fill_noise(out[t], key, first_index + t * num_rx)
+            fill_noise(out[t], key, position + t, polar)
         else:
             for n in range(num_rx):
                 out[t, n] = 0
