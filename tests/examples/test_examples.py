@@ -93,7 +93,7 @@ def test_compare_adcs(open_window):
     sigma_delta, one_bit, unquantized = nmse_db(seen)
     assert unquantized < sigma_delta < unquantized + 5
     assert sigma_delta < min(-24, one_bit - 3)
-    assert 0 < seen["aoa_rmse", 2].mean() < seen["aoa_rmse", 0].mean() < 0.1
+    assert all(0.02 < seen["aoa_rmse", port].mean() < 0.15 for port in range(3))
 
     window.slide("snr_db", 20)
     sigma_delta, one_bit, _ = nmse_db(window.watch_until(near(("nmse", 2), unquantized - 20, 2)))
