@@ -91,3 +91,11 @@ def test_the_calibrator_writes_a_file_that_the_estimator_reads(link, tmp_path):
     estimator = sdmimo.channel_estimator(link, calibration=tmp_path / "array.json")
     heard = estimates_from(*front_end(link, 10, aoa_deg=-25, impairments=errors), estimator)
     np.testing.assert_allclose(heard["aoa_deg"], -25, atol=0.1)
+
+
+def test_an_adc_after_a_recording_has_the_last_word(link, tmp_path):
+    ideal = link.replace(adc="ideal")
+    run_graph(chain(*front_end(ideal, 300), sdmimo.recording_sink(ideal, tmp_path / "take")))
+    replayed = estimates_from(sdmimo.recording_source(ideal, tmp_path / "take"), sdmimo.receiver(link))
+    live = estimates_from(*front_end(link, 300), sdmimo.channel_estimator(link))
+    np.testing.assert_array_equal(replayed.paths.gain, live.paths.gain)

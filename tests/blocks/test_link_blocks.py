@@ -39,7 +39,8 @@ def test_every_frame_arrives_at_any_size(num_tx, num_rx, repeats, spacing):
     heard = estimates_from(*front_end(link, 5), sdmimo.channel_estimator(link))
     assert heard["frame"].tolist() == list(range(5))
     np.testing.assert_allclose(heard["aoa_deg"], 12, atol=0.7)
-    np.testing.assert_allclose(heard["aod_deg"], -20 if num_tx > 1 else np.nan, atol=7)
+    bound = core.angle_bounds_deg(core.Paths(12, -20, 1), link)[1][0, 0]
+    np.testing.assert_allclose(heard["aod_deg"], -20 if num_tx > 1 else np.nan, atol=5 * np.nan_to_num(bound))
 
 
 def test_the_quantizer_takes_any_input(link):

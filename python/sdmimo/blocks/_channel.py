@@ -15,7 +15,7 @@ from ..core.link import Link
 from ..core.paths import Paths
 from ..core.types import ComplexArray
 from ._base import DONE, Block, checked_link, chunk_snapshots, vectors
-from ._framing import CHANNEL_TAG, Announcer, FrameTracker, Run, channel_settings
+from ._framing import Announcer, FrameTracker, Run, channel_settings
 from ._pacing import Pacer
 from ._ports import ReportPort
 from ._report import Report
@@ -47,7 +47,7 @@ class Channel(Block):
         if self._impairments.breaks_stream:
             self.set_tag_propagation_policy(gr.TPP_DONT)
         self._tracker = FrameTracker(self, link.frame_length)
-        self._announcer = Announcer(self, CHANNEL_TAG, link.frame_length)
+        self._announcer = Announcer(self, link.frame_length)
         self._truth = ReportPort(self, "truth")
         self._pacer = Pacer()
 
@@ -120,6 +120,7 @@ class Channel(Block):
         if count and received:
             self._propagate(out[:count], symbols[:count], paths, self._key, self._position, run.phase)
             settings = channel_settings(self._link, self._first_snr_db, self._pacer.origin)
+            settings["stage"] = self._tracker.stage
             self._announcer.announce(settings, self.nitems_written(0) + run.start, count, run.frame, run.phase)
         self._position += count
         return count

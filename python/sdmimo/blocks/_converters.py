@@ -8,7 +8,7 @@ from ..core.checks import InputError
 from ..core.link import Link
 from ..core.types import ComplexArray
 from ._base import Block, checked_link, chunk_snapshots, log, vectors
-from ._framing import ADC_TAG, Announcer, FrameTracker, adc_settings
+from ._framing import Announcer, FrameTracker, adc_settings
 
 # The level rules leave three standard deviations of noise, so some clipping is by design.
 _NOTABLE_CLIPPING = 0.01
@@ -72,7 +72,7 @@ class rx_adc(_Converter):
         super().__init__(self._checked(link), link.num_rx)
         self._wanted = link
         self._tracker = FrameTracker(self, link.frame_length)
-        self._announcer = Announcer(self, ADC_TAG, link.frame_length)
+        self._announcer = Announcer(self, link.frame_length)
         self._first_snr_db = link.snr_db
 
     def set_link(self, link: Link) -> None:
@@ -99,7 +99,8 @@ class rx_adc(_Converter):
             link, span = self._with_upstream_snr(self._link), slice(run.start, run.stop)
             self._convert(outputs[0][span], inputs[0][span], link.adc, link.adc_level)
             offset = self.nitems_written(0) + run.start
-            self._announcer.announce(adc_settings(link), offset, run.stop - run.start, run.frame, run.phase)
+            settings = adc_settings(link) | {"stage": self._tracker.stage}
+            self._announcer.announce(settings, offset, run.stop - run.start, run.frame, run.phase)
         self.consume_each(count)
         return count
 

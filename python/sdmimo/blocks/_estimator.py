@@ -152,10 +152,12 @@ class channel_estimator(Block):
         count, started = min(len(samples), self._frames_a_call * length), time.monotonic()
         if outputs:
             count = min(count, len(outputs[0]) * length - self._num_held)
-        for tag in self.get_tags_in_window(0, 0, count, SYNC_TAG):
-            self._sync_values[tag.offset] = pmt.f64vector_elements(tag.value)
         produced, self._follower.busy = 0, True
         for run in self._tracker.runs(count):
+            for tag in (
+                self.get_tags_in_window(0, run.start, run.stop, SYNC_TAG) if "sync" in self._tracker.settings else ()
+            ):
+                self._sync_values[tag.offset] = pmt.f64vector_elements(tag.value)
             for first_frame, start, frames in self._whole_frames(run, samples):
                 found = self._estimate(first_frame, self.nitems_read(0) + start, frames, len(outputs) > _FIRST_SPECTRUM)
                 _write_streams(found, [out[produced : produced + len(frames)] for out in outputs])

@@ -12,7 +12,7 @@ from ..core.link import Link
 from ..core.sync import MAX_CARRIER_OFFSET, SyncedFrames, Synchronizer
 from ._base import Block, checked_link, chunk_snapshots, vectors
 from ._estimator import Calibration, load_calibration
-from ._framing import ADC_TAG, CHANNEL_TAG, FRAME_TAG, SYNC_TAG, Announcer, FrameTracker, Run, split_settings
+from ._framing import FRAME_TAG, SYNC_TAG, Announcer, FrameTracker, Run
 
 
 class frame_sync(Block):
@@ -42,7 +42,7 @@ class frame_sync(Block):
         self._claim_output_buffer(0, chunk_snapshots(link))
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self._tracker = FrameTracker(self, link.frame_length)
-        self._announcers = [Announcer(self, key, link.frame_length) for key in (CHANNEL_TAG, ADC_TAG)]
+        self._announcer = Announcer(self, link.frame_length)
 
     def set_link(self, link: Link) -> None:
         self._link = checked_link(link, self._link)
@@ -56,8 +56,7 @@ class frame_sync(Block):
     def _begin(self) -> None:
         if self._tracker.restart():
             self._reset()
-        for announcer in self._announcers:
-            announcer.restart()
+        self._announcer.restart()
 
     def _end(self) -> None:
         self._report_leftover(self._synchronizer.leftover_snapshots, self._link.frame_length)
@@ -105,8 +104,6 @@ class frame_sync(Block):
         self.add_item_tag(
             0, self._queued, SYNC_TAG, pmt.init_f64vector(3, [position, self.carrier_offset, self.locked])
         )
-        for announcer, part in zip(self._announcers, split_settings(settings), strict=True):
-            if part:
-                announcer.announce(part, self._queued, length, frame, 0)
+        self._announcer.announce(settings | {"sync": True}, self._queued, length, frame, 0)
         self._queued += length
         return True

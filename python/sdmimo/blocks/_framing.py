@@ -4,6 +4,8 @@ Settings travel with the samples, so each frame is estimated with those that it 
 waited in buffers.
 """
 
+import functools
+from collections import ChainMap
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -12,16 +14,13 @@ import pmt
 from ..core.link import Link
 
 FRAME_TAG = pmt.intern("frame_start")
-CHANNEL_TAG = pmt.intern("sdmimo_channel")
-ADC_TAG = pmt.intern("sdmimo_adc")
+SETTINGS_TAG = pmt.intern("sdmimo_settings")
 SYNC_TAG = pmt.intern("sdmimo_sync")
 
 # Settings are said again this often, in frames, for a receiver that joins late or loses samples.
 _REMINDER = 256
 
-_CHANNEL_FIELDS = ("snr_db", "spacing")
-_SOURCE_FIELDS = ("origin", "first_snr_db")
-_ADC_FIELDS = ("adc", "level", "max_gain")
+_LINK_FIELDS = ("snr_db", "spacing", "adc", "level", "max_gain")
 
 
 class Run(NamedTuple):
@@ -41,14 +40,15 @@ class FrameTracker:
 
     Attributes:
         frame, phase: Where the next item lies.
-        settings: What the blocks upstream have announced, as of the run last yielded.
+        settings: What the blocks upstream have announced, as of the run last yielded. Where two disagree, the
+            later ``stage`` counts.
     """
 
     def __init__(self, block: Any, frame_length: int) -> None:
         self.frame = self.phase = 0
         self.settings: dict[str, Any] = {}
         self._block, self._length = block, frame_length
-        self._announcements: dict[int, Any] = {}
+        self._stages: dict[int, dict[str, Any]] = {}
         self._since_tag: int | None = None
         self._every_frame_tagged = False
 
@@ -60,13 +60,18 @@ class FrameTracker:
         self._since_tag, self._every_frame_tagged = None, False
         return True
 
+    @property
+    def stage(self) -> int:
+        """For the block's own announcements."""
+        return self.settings.get("stage", -1) + 1
+
     def to_boundary(self, count: int) -> int:
         """``count``, or fewer so as to end with the frame that is under way."""
         return min(count, self._length - self.phase) if self.phase else count
 
     def apply(self, link: Link) -> Link:
         """``link`` with what has been announced. An SNR of "auto" stays."""
-        changes = {name: self.settings[name] for name in _CHANNEL_FIELDS + _ADC_FIELDS if name in self.settings}
+        changes = {name: self.settings[name] for name in _LINK_FIELDS if name in self.settings}
         if not link.knows_snr:
             changes.pop("snr_db", None)
         return link.replace(**changes) if any(getattr(link, name) != changes[name] for name in changes) else link
@@ -74,40 +79,32 @@ class FrameTracker:
     def runs(self, count: int) -> Iterator[Run]:
         """Cut the next ``count`` items, all of which the block must then consume, and only afterwards."""
         origin = self._block.nitems_read(0)
-        events: dict[int, list[tuple[int, Any]]] = {}
-        for kind, key in enumerate((CHANNEL_TAG, ADC_TAG)):
-            latest = self._announcements.get(kind)
-            for tag in self._block.get_tags_in_window(0, 0, count, key):
-                if latest is None or not pmt.equal(tag.value, latest):
-                    latest = self._announcements[kind] = tag.value
-                    events.setdefault(tag.offset - origin, []).append((kind, latest))
-        regular = self._is_regular(origin, count)
-        for tag in () if regular else self._block.get_tags_in_window(0, 0, count, FRAME_TAG):
-            events.setdefault(tag.offset - origin, []).append((-1, tag.value))
-
+        changes, regular = self._changes(origin, count), self._is_regular(origin, count)
+        tags = () if regular else self._block.get_tags_in_window(0, 0, count, FRAME_TAG)
+        numbers = {tag.offset - origin: _number(tag.value) for tag in tags}
         current: Run | None = None
-        edges = sorted({0, *events})
+        edges = sorted({0, *changes, *numbers})
         for start, stop in zip(edges, [*edges[1:], count], strict=True):
-            changes = [value for kind, value in events.get(start, ()) if kind >= 0]
-            resumes = not changes
-            for kind, value in events.get(start, ()):
-                if kind < 0:
-                    resumes &= self._meet_frame_tag(value)
+            resumes = (start not in numbers or self._meet_frame_tag(numbers[start])) and start not in changes
             for piece in self._advance(start, stop, resumes, regular):
-                if (
-                    current is not None
-                    and piece.resumes
-                    and (piece.stray, piece.tagged) == (current.stray, current.tagged)
-                ):
+                if current and piece.resumes and (piece.stray, piece.tagged) == (current.stray, current.tagged):
                     current = current._replace(stop=piece.stop)
                     continue
-                if current is not None:
+                if current:
                     yield current
-                current = piece
-                while changes:
-                    self.settings = {**self.settings, **pmt.to_python(changes.pop(0))}
-        if current is not None:
+                current, self.settings = piece, changes.get(start, self.settings)
+        if current:
             yield current
+
+    def _changes(self, origin: int, count: int) -> dict[int, dict[str, Any]]:
+        """All the settings, from each item on where some change."""
+        changes = {}
+        for tag in self._block.get_tags_in_window(0, 0, count, SETTINGS_TAG):
+            said = _settings_in(pmt.serialize_str(tag.value))
+            if said != self._stages.get(said["stage"]):
+                self._stages[said["stage"]] = said
+                changes[tag.offset - origin] = dict(ChainMap(*(self._stages[k] for k in sorted(self._stages)[::-1])))
+        return changes
 
     def _is_regular(self, origin: int, count: int) -> bool:
         """Whether the last frame tag is where and what it should be, which spares reading the others."""
@@ -121,8 +118,7 @@ class FrameTracker:
             return False
         return _number(tags[-1].value) == self.frame + frames
 
-    def _meet_frame_tag(self, value: Any) -> bool:
-        number = _number(value)
+    def _meet_frame_tag(self, number: int | None) -> bool:
         expected = self.phase == 0 and number in (None, self.frame)
         self._every_frame_tagged |= self._since_tag == self._length
         self.frame = self.frame + (self.phase > 0) if number is None else number
@@ -143,6 +139,12 @@ class FrameTracker:
                 yield run
 
 
+@functools.lru_cache(maxsize=64)
+def _settings_in(serialised: bytes) -> dict[str, Any]:
+    """Reading a dictionary is slow, and most are reminders."""
+    return {"stage": 0, **pmt.to_python(pmt.deserialize_str(serialised))}
+
+
 def _number(value: Any) -> int | None:
     if pmt.is_integer(value):
         return pmt.to_long(value)
@@ -160,8 +162,8 @@ def tag_frames(block: Any, offset: int, count: int, frame: int, phase: int, fram
 class Announcer:
     """Tags a block's output with its settings."""
 
-    def __init__(self, block: Any, key: Any, frame_length: int) -> None:
-        self._block, self._key, self._length = block, key, frame_length
+    def __init__(self, block: Any, frame_length: int) -> None:
+        self._block, self._length = block, frame_length
         self.restart()
 
     def restart(self) -> None:
@@ -176,17 +178,11 @@ class Announcer:
             self._settings, self._value = settings, pmt.to_pmt(dict(settings))
             places.add(offset)
         for place in places:
-            self._block.add_item_tag(0, place, self._key, self._value)
+            self._block.add_item_tag(0, place, SETTINGS_TAG, self._value)
 
 
 def channel_settings(link: Link, first_snr_db: float | str, origin: int = -1) -> dict[str, Any]:
     return {"snr_db": link.snr_db, "spacing": link.spacing, "first_snr_db": first_snr_db, "origin": origin}
-
-
-def split_settings(settings: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """The channel's and the ADC's parts of a tracker's ``settings``."""
-    parts = _CHANNEL_FIELDS + _SOURCE_FIELDS, _ADC_FIELDS
-    return [{name: settings[name] for name in part if name in settings} for part in parts]
 
 
 def adc_settings(link: Link) -> dict[str, Any]:

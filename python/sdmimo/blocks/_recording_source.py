@@ -10,7 +10,7 @@ from ..core.link import Link
 from ..io import Recording, open_recording
 from ..io._recorded_link import segment_links
 from ._base import DONE, Block, checked_link, chunk_snapshots, vectors
-from ._framing import ADC_TAG, CHANNEL_TAG, Announcer, adc_settings, channel_settings, tag_frames
+from ._framing import Announcer, adc_settings, channel_settings, tag_frames
 
 
 class recording_source(Block):
@@ -67,11 +67,10 @@ class recording_source(Block):
         super().__init__(outputs=vectors(num_rx))
         self._most = chunk_snapshots(link)
         self._claim_output_buffer(0, self._most)
-        self._announcers = [Announcer(self, key, self._length) for key in (CHANNEL_TAG, ADC_TAG)]
+        self._announcer = Announcer(self, self._length)
 
     def _begin(self) -> None:
-        for announcer in self._announcers:
-            announcer.restart()
+        self._announcer.restart()
         if not self.nitems_written(0):
             self.position = self._segment = self._frame = self._phase = self._frames_before = 0
 
@@ -98,9 +97,8 @@ class recording_source(Block):
             convert_into(outputs[0][:count], samples, link.adc, link.adc_level)
         else:
             outputs[0][:count] = samples
-        announcements = channel_settings(link, self._links[0].snr_db), adc_settings(link)
-        for announcer, settings in zip(self._announcers, announcements, strict=True):
-            announcer.announce(settings, offset, count, self._frame, self._phase)
+        settings = channel_settings(link, self._links[0].snr_db) | adc_settings(link)
+        self._announcer.announce(settings, offset, count, self._frame, self._phase)
         if self._is_framed:
             tagged = count
             if following and following.frame is not None and following.frame > (segment.frame or 0):

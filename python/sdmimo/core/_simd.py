@@ -183,10 +183,15 @@ largest = _reduction(lambda builder, a, b: builder.select(builder.fcmp_ordered("
 @intrinsic
 def times_j(typing: Any, value: Any) -> Any:
     """Multiply the eight complex numbers by j."""
-    order = [LANES + k + 1 if k % 2 == 0 else k - 1 for k in range(LANES)]
-    return value(value), lambda context, builder, _, arguments: _shuffle(
-        builder, arguments[0], builder.fneg(arguments[0]), order
-    )
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        swapped = _shuffle(builder, arguments[0], arguments[0], [k ^ 1 for k in range(LANES)])
+        width = value.element.bitwidth
+        integers = ir.VectorType(ir.IntType(width), LANES)
+        real_signs = ir.Constant(integers, [-(1 << width - 1), 0] * PAIRS)
+        return builder.bitcast(builder.xor(builder.bitcast(swapped, integers), real_signs), swapped.type)
+
+    return value(value), emit
 
 
 def _transposed(builder: Any, rows: Sequence[Any]) -> list[Any]:

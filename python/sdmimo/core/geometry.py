@@ -16,7 +16,7 @@ def phase_step(spacing: float, angle_deg: ArrayLike) -> FloatArray:
 
 def angle_of(spacing: float, step: ArrayLike) -> FloatArray:
     """The inverse of ``phase_step``, in degrees; steps past endfire give ±90."""
-    return np.degrees(np.arcsin(np.clip(np.asarray(step) / (2 * np.pi * spacing), -1, 1)))
+    return np.degrees(np.arcsin(np.minimum(np.maximum(np.asarray(step) / (2 * np.pi * spacing), -1), 1)))
 
 
 def phase_ramp(num_antennas: int, step: ArrayLike) -> ComplexArray:

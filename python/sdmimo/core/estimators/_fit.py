@@ -24,8 +24,8 @@ _MAX_CANCELLATION = 2.5
 
 _MAX_TRIALS = 40
 _SETTLED = 1e-3  # of the noise variance, as a fall in cost: a step of a twentieth of a standard deviation
-# A lone path's step is taken on trust if it is within two standard deviations and a sixtieth of a beamwidth.
-_LINEAR, _LINEAR_SHARE = 2.0, 1e-3
+# A lone path's step is taken on trust if it is within two standard deviations and a two-hundredth of a beamwidth.
+_LINEAR, _LINEAR_SHARE = 2.0, 1e-4
 _RIDGE = 1 + 1e-12
 
 

@@ -33,7 +33,7 @@ def estimates_from(findings: Findings, settings: Settings) -> Estimates:
     low, high = step_limits(settings)
     if high - low > 2 * math.pi - 1e-9:
         steps = (steps - low) % (2 * math.pi) + low
-    angles = np.clip(angle_of(link.spacing, steps), *settings.sector_deg)
+    angles = np.minimum(np.maximum(angle_of(link.spacing, steps), settings.sector_deg[0]), settings.sector_deg[1])
     # Unlike a derivative, the half width of the interval stays finite at endfire.
     deviations = (angle_of(link.spacing, steps + spread) - angle_of(link.spacing, steps - spread)) / 2
     valid = np.arange(settings.num_slots) < findings.found[:, None]

@@ -103,10 +103,9 @@ def _fft(values: ComplexArray, twiddles: ComplexArray, group: int) -> None:
     """Eight transforms down the rows, in place. A bin is the sum of ``group`` rows from its bit-reversed index."""
     half, stride = len(values) // 2, 1
     while half >= group:
-        for k in range(half):
-            twiddle = twiddles[k * stride]
-            for block in range(stride):
-                row = k + 2 * half * block
+        for block in range(stride):
+            for k in range(half):
+                row, twiddle = k + 2 * half * block, twiddles[np.uint64(k * stride)]
                 upper, lower = load(values, row, 0), load(values, row + half, 0)
                 store(values, row, 0, upper + lower)
                 store(values, row + half, 0, times(upper - lower, twiddle))
@@ -145,7 +144,8 @@ def strongest_peak(
             multiply(weighted, grid.beams, column, search.beamed, 0)
         for shift in range(num_ffts):
             _transform(search.beamed if has_aod else weighted, 0 if has_aod else column, grid, shift, search.spectrum)
-            for k, point in enumerate(range(shift, len(profile), num_ffts)):
+            for k in range((len(profile) - shift + num_ffts - 1) // num_ffts):
+                point = shift + k * num_ffts
                 value = load(search.spectrum, grid.bit_reversed[k], 0)
                 for part in range(1, grid.group):
                     value += load(search.spectrum, grid.bit_reversed[k] + part, 0)

@@ -53,8 +53,8 @@ def _pseudo_spectrum(alignment: FloatArray) -> FloatArray:
 def _below_peak(power: FloatArray) -> FloatArray:
     power /= np.maximum(power.max(axis=1, keepdims=True), np.float32(1e-30))
     np.maximum(power, np.float32(10 ** (FLOOR_DB / 10)), out=power)
-    np.log10(power, out=power)
-    power *= 10
+    np.log(power, out=power)  # vectorised on more processors than log10
+    power *= np.float32(10 / np.log(10))
     return power
 
 
