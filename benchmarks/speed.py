@@ -72,7 +72,7 @@ def _flowgraphs(results: Results, truth: core.Paths, pilots: np.ndarray) -> None
 
         noise, channel, numbers, spectra, file = best_times(
             lambda: noise_graph(few).run(),
-            lambda: [core.propagate(pilots, truth, LINK, seed=results.seed) for _ in range(10)],
+            lambda: [core.propagate(pilots, truth, LINK, seed=results.seed).size for _ in range(10)],
             lambda: whole_link(many, results.seed)[0].run(),
             lambda: whole_link(many, results.seed, ports=5)[0].run(),
             from_file,

@@ -31,6 +31,7 @@ def test_sync_scores_against_the_right_frames(link, max_items):
     valid = heard["valid"]
     frames = heard["frame"][valid]
     assert set(frames) >= set(range(100)) - {0, 20, 40, 60, 80}
+    assert np.all(np.diff(heard["frame"]) > 0)
     assert heard["locked"][valid].all()
     assert heard["position"][heard["frame"] == 25].tolist() == [200 - 3 - 5]
     assert heard["carrier_offset"][-1] == pytest.approx(-0.02, abs=5e-4)
@@ -99,3 +100,11 @@ def test_an_adc_after_a_recording_has_the_last_word(link, tmp_path):
     replayed = estimates_from(sdmimo.recording_source(ideal, tmp_path / "take"), sdmimo.receiver(link))
     live = estimates_from(*front_end(link, 300), sdmimo.channel_estimator(link))
     np.testing.assert_array_equal(replayed.paths.gain, live.paths.gain)
+
+
+def test_a_drop_and_a_gap_of_equal_length_do_not_hide_each_other(link):
+    impairments = sdmimo.Impairments(drop_every=7, drop_length=3, gap_every=9, gap_length=3)
+    heard = estimates_from(*front_end(link, 600, impairments=impairments), sdmimo.channel_estimator(link))
+    # Where both fall on one frame, the gap stands in for the lost snapshots, but the frame's tag is gone.
+    assert heard["frame"].tolist() == [frame for frame in range(600) if frame % 7 or not frame]
+    np.testing.assert_allclose(heard.paths.gain, 1j, atol=0.1)

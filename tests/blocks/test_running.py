@@ -58,7 +58,7 @@ def test_the_channel_stays_close_to_a_throttled_estimator(link):
     finally:
         top_block.stop()
         top_block.wait()
-    assert np.median(leads) < 50  # the buffers between them hold 1,500
+    assert np.median(leads) < 50  # the buffers between them hold thousands
 
 
 def test_a_block_that_gathers_input_does_not_stall_the_channel(link):

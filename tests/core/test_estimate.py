@@ -180,3 +180,14 @@ def test_no_frames_give_no_estimates():
 def test_bad_arguments_are_refused_by_name(options, cause):
     with pytest.raises(core.InputError, match=cause):
         core.estimate(**{"frames": np.zeros((1, 8, 128), complex), "link": core.Link(), **options})
+
+
+@pytest.mark.filterwarnings("ignore:spacing")
+@pytest.mark.parametrize(("num_rx", "spacing"), [(4, 0.5), (16, 0.125), (9, 0.8)])
+def test_the_spectra_are_the_arrays_beam_patterns(num_rx, spacing):
+    link = core.Link(4, num_rx, spacing, adc="ideal")
+    found = core.estimate(oracle.received(link, 20, -10, 1), link, spectra=True)
+    for spectrum, count, angle in ((found.aoa_spectrum_db, num_rx, 20), (found.aod_spectrum_db, 4, -10)):
+        beams = np.array([oracle.steering(count, spacing, each) for each in core.SPECTRUM_ANGLES_DEG])
+        pattern = np.abs(beams.conj() @ oracle.steering(count, spacing, angle)) ** 2 / count**2
+        np.testing.assert_allclose(10 ** (spectrum[0] / 10), pattern, atol=0.06)

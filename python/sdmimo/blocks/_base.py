@@ -19,7 +19,7 @@ DONE = -1
 log = logging.getLogger("sdmimo")
 
 # A call from the scheduler costs about 100 µs, so give it this much to do.
-_CHUNK_BYTES = 1 << 21
+_CHUNK_BYTES = 1 << 22
 _MOST_CHUNK_FRAMES = 2048
 
 _FIXED_WHILE_RUNNING = ("num_tx", "num_rx", "pilots", "repeats", "snapshots")

@@ -120,7 +120,7 @@ class Channel(Block):
         if count and received:
             self._propagate(out[:count], symbols[:count], paths, self._key, self._position, run.phase)
             settings = channel_settings(self._link, self._first_snr_db, self._pacer.origin)
-            settings["stage"] = self._tracker.stage
+            settings |= {"stage": self._tracker.stage, "breaks": self._impairments.breaks_stream}
             self._announcer.announce(settings, self.nitems_written(0) + run.start, count, run.frame, run.phase)
         self._position += count
         return count

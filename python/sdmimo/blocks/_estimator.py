@@ -80,7 +80,9 @@ class channel_estimator(Block):
         self._num_held, self._frames_a_call = 0, _FEWEST_FRAMES
         self._sync_values: dict[int, list[float]] = {}
         self._made_for, self._estimator = (link, self._options), self._make(link, self._options)
-        self._estimator(self._held)  # compile now, where Ctrl-C works
+        self._estimator(self._held, spectra=stream_outputs)  # compile now, where Ctrl-C works
+        if stream_outputs:  # a window's controls may ask for ml later, and must not wait for its compilation
+            Estimator(Link(1, 2), "ml")(np.zeros((1, 2), complex))
 
         outputs = gr.py_io_signature(0, len(_OUTPUTS), _OUTPUTS) if stream_outputs else ()
         super().__init__(vectors(link.num_rx), outputs, chunk=chunk_snapshots(link))

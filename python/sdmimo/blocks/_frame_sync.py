@@ -89,12 +89,13 @@ class frame_sync(Block):
         """Tags a frame ahead of its samples. False if it is to be left out."""
         length, position = self._link.frame_length, int(found.position[index])
         self.locked, self.carrier_offset = bool(found.locked[index]), float(found.carrier_offset[index])
-        middle = position + length // 2
-        while len(self._runs) > 1 and self._runs[1][0] <= middle - length:
+        # A window that is not a frame takes the number at its start, which leaves the next one to the frame in it.
+        place = position + length // 2 * self.locked
+        while len(self._runs) > 1 and self._runs[1][0] <= position:
             self._runs.popleft()
-        start, run, settings = next(each for each in reversed(self._runs) if each[0] <= middle)
+        start, run, settings = next(each for each in reversed(self._runs) if each[0] <= place)
         if run.tagged:
-            frame = run.frame + (run.phase + middle - start) // length
+            frame = run.frame + (run.phase + place - start) // length
             if not self.locked and (run.stray or frame <= self._frame):
                 return False  # its number belongs to another frame
         else:
@@ -104,6 +105,6 @@ class frame_sync(Block):
         self.add_item_tag(
             0, self._queued, SYNC_TAG, pmt.init_f64vector(3, [position, self.carrier_offset, self.locked])
         )
-        self._announcer.announce(settings | {"sync": True}, self._queued, length, frame, 0)
+        self._announcer.announce(settings | {"sync": True, "breaks": True}, self._queued, length, frame, 0)
         self._queued += length
         return True

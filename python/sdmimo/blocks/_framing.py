@@ -107,7 +107,12 @@ class FrameTracker:
         return changes
 
     def _is_regular(self, origin: int, count: int) -> bool:
-        """Whether the last frame tag is where and what it should be, which spares reading the others."""
+        """Whether the last frame tag is where and what it should be, which spares reading the others.
+
+        A loss and an insertion can cancel, so blocks that make both announce ``breaks``.
+        """
+        if self.settings.get("breaks"):
+            return False
         if not self._every_frame_tagged or self._since_tag is None or self._since_tag > self._length:
             return False
         frames, phase = divmod(self.phase + count - 1, self._length)

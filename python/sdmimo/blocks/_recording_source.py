@@ -97,7 +97,7 @@ class recording_source(Block):
             convert_into(outputs[0][:count], samples, link.adc, link.adc_level)
         else:
             outputs[0][:count] = samples
-        settings = channel_settings(link, self._links[0].snr_db) | adc_settings(link)
+        settings = channel_settings(link, self._links[0].snr_db) | adc_settings(link) | {"breaks": len(segments) > 1}
         self._announcer.announce(settings, offset, count, self._frame, self._phase)
         if self._is_framed:
             tagged = count

@@ -1,10 +1,11 @@
-"""What the definitions in grc/ need while a flowgraph is edited. Companion imports this, so it stays light."""
+"""What the definitions in grc/ and the examples need. Companion imports this, so it stays light."""
 
 import ast
 import inspect
 import os
 from pathlib import Path
 
+from .._locate import examples_folder
 from ..core.checks import InputError
 
 
@@ -26,6 +27,11 @@ def names_recording(name: str) -> bool:
         return bool(recording_files(name))
     except InputError:
         return False
+
+
+def example_file(name: str) -> str:
+    """The full name of a file that came with the examples."""
+    return str(examples_folder() / name)
 
 
 def live(expression: str) -> str:

@@ -9,8 +9,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+from .. import _locate
 from ..core.checks import InputError
-from . import _locate
 
 _NO_DISPLAY = 3
 _TRY_GTK = f"""

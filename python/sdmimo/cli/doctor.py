@@ -16,8 +16,8 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
+from .. import _locate
 from .._version import read_version
-from . import _locate
 
 _PATIENCE_S = 600
 _ANSWER = "answer: "

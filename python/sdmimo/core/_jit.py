@@ -15,6 +15,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core import caching
+from numba.core.runtime import rtsys
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 # Fused multiply-add is the only liberty taken: NaN and infinity must survive.
@@ -102,7 +103,9 @@ class _Cache(caching.FunctionCache):
     _impl_class = _CacheImpl
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        compiled = super().load_overload(sig, target_context)
+        # Numba would first import all of its compiler, which takes a third of our start-up. Loading needs only this.
+        rtsys.initialize(target_context)
+        compiled = self._load_overload(sig, target_context)
         if compiled is None:
             logging.getLogger("sdmimo").warning(
                 "compiling the %s kernel for this processor; later runs load it from the cache",

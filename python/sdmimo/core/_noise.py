@@ -1,8 +1,7 @@
 """Complex Gaussian noise as a function of a key and a sample's index, so that chunk sizes cannot matter.
 
 SplitMix64 (Steele, Lea and Flood, 2014) seeds each snapshot, and MurmurHash3's 32-bit finaliser gives each antenna's
-bits. The transform is Box and Muller's, with the logarithm, sine and cosine as short series so that the loop
-vectorises. The series are good to about 1e-6.
+bits. The transform is Box and Muller's.
 """
 
 import math
@@ -10,34 +9,13 @@ import math
 import numpy as np
 
 from ._jit import inline, kernel
+from ._series import quick_cosine_sine, quick_log
 from .types import ComplexArray, FloatArray
 
 _GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _MIX_FIRST = np.uint64(0xBF58476D1CE4E5B9)
 _MIX_SECOND = np.uint64(0x94D049BB133111EB)
 _GOLDEN_GAMMA_32, _HASH_FIRST, _HASH_SECOND = np.uint32(0x9E3779B9), np.uint32(0x85EBCA6B), np.uint32(0xC2B2AE35)
-_SQRT_HALF_BITS = int(np.float32(math.sqrt(0.5)).view(np.int32))
-
-_LOG_SERIES = tuple(np.float32(2 / k) for k in (7, 5, 3, 1))
-_SINE_SERIES = tuple(np.float32((-1) ** (k // 2) / math.factorial(k)) for k in (11, 9, 7, 5, 3, 1))
-_COSINE_SERIES = tuple(np.float32((-1) ** (k // 2) / math.factorial(k)) for k in (10, 8, 6, 4, 2, 0))
-
-
-@inline
-def _series(coefficients: tuple[np.float32, ...], x: np.float32) -> np.float32:
-    value = np.float32(0)
-    for coefficient in coefficients:
-        value = value * x + coefficient
-    return value
-
-
-@inline
-def _log(x: np.float32) -> np.float32:
-    bits = np.float32(x).view(np.int32)
-    exponent = np.int32((bits - _SQRT_HALF_BITS) >> 23)
-    mantissa = np.int32(bits - (exponent << 23)).view(np.float32)
-    ratio = (mantissa - np.float32(1)) / (mantissa + np.float32(1))
-    return np.float32(exponent) * np.float32(math.log(2)) + ratio * _series(_LOG_SERIES, ratio * ratio)
 
 
 @inline
@@ -67,8 +45,7 @@ def fill_noise(out: ComplexArray, key: np.uint64, snapshot: int, scratch: FloatA
         phase[n] = np.float32(np.int32(_hash(second))) * np.float32(math.pi * 2.0**-32)
     # A half circle keeps the series short; the radius's sign picks the half.
     for n in range(len(out)):
-        radius[n] = math.copysign(np.sqrt(abs(_log(abs(radius[n])))), radius[n])
+        radius[n] = math.copysign(np.sqrt(abs(quick_log(abs(radius[n])))), radius[n])
     for n in range(len(out)):
-        square = phase[n] * phase[n]
-        cosine, sine = _series(_COSINE_SERIES, square), phase[n] * _series(_SINE_SERIES, square)
+        cosine, sine = quick_cosine_sine(phase[n])
         out[n] = complex(radius[n] * cosine, radius[n] * sine)

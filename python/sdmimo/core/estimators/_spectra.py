@@ -1,82 +1,117 @@
 """The AoA and AoD spectra on an even grid of degrees, for display."""
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from .._jit import entry, kernel
+from .._series import quick_log
+from .._simd import PAIRS, convert, larger, largest, load, store, times_j
+from .._tiles import aligned_zeros, padded
 from ..geometry import phase_ramp, phase_step
 from ..paths import SPECTRUM_ANGLES_DEG
 from ..types import ComplexArray, FloatArray, IntArray
+from ._algebra import times
+from ._search import step_limits
 from ._settings import Settings
 from ._workspace import Findings, make_tables
 
-FLOOR_DB = -80.0
+_FLOOR = np.float32(1e-8)  # −80 dB
+_TO_DB = np.float32(10 / math.log(10))
 
 
 class _Display(NamedTuple):
     searched: FloatArray  # 1 within the sector, else 0
-    below: IntArray  # the search grid's points on either side of each angle
-    above: IntArray
+    neighbours: IntArray  # (angle, 2): the search grid's points on either side
     fraction: FloatArray
-    crowded: IntArray  # angles that cover several points of the grid
-    cell_edges: IntArray  # for ``reduceat``: start and end of each of those
-    beams: ComplexArray
+    covered: IntArray  # (angle, 2): the range of points that an angle stands for, where there are several
+    beams: ComplexArray  # (column, angle); no rows without an AoD
+    grid_beams: ComplexArray
 
 
 def spectra_db(findings: Findings, settings: Settings) -> tuple[FloatArray, FloatArray]:
     """Both spectra, float32 of shape (frame, angle), in dB below each one's peak."""
-    display, profile = _display(settings), findings.profile
-    arrival = profile.take(display.below, axis=1)
-    arrival += (profile.take(display.above, axis=1) - arrival) * display.fraction
-    if len(display.crowded):
-        # A large array's beam is narrower than a degree, and must not fall between two angles.
-        arrival[:, display.crowded] = np.maximum.reduceat(profile, display.cell_edges, axis=1)[:, ::2]
-
-    departure = np.zeros_like(arrival)
-    for path in range(findings.found.max(initial=1) if settings.has_aod else 0):
-        beamed = findings.departure[:, path] @ display.beams
-        np.maximum(departure, beamed.real**2 + beamed.imag**2, out=departure)
-
-    if settings.method == "music":
-        if settings.has_aod:
-            on_grid = np.abs(findings.departure[:, 0] @ make_tables(settings).grid.beams) ** 2
-            arrival /= np.maximum(on_grid.max(axis=1, keepdims=True), 1e-30)
-        arrival, departure = _pseudo_spectrum(arrival), _pseudo_spectrum(departure / settings.link.num_tx)
-    return _below_peak(arrival * display.searched), _below_peak(departure * display.searched)
-
-
-def _pseudo_spectrum(alignment: FloatArray) -> FloatArray:
-    return (alignment > 0) / np.maximum(1 - alignment, np.float32(1e-6))
-
-
-def _below_peak(power: FloatArray) -> FloatArray:
-    power /= np.maximum(power.max(axis=1, keepdims=True), np.float32(1e-30))
-    np.maximum(power, np.float32(10 ** (FLOOR_DB / 10)), out=power)
-    np.log(power, out=power)  # vectorised on more processors than log10
-    power *= np.float32(10 / np.log(10))
-    return power
+    display = _display(settings)
+    arrival, departure = np.empty((2, len(findings.found), len(SPECTRUM_ANGLES_DEG)), np.float32)
+    powers = aligned_zeros((1, 2 * max(display.beams.shape[1], display.grid_beams.shape[1])), np.float32)
+    _spectra(findings, display, settings.method == "music", powers, arrival, departure)
+    return arrival, departure
 
 
 @functools.lru_cache(maxsize=8)
 def _display(settings: Settings) -> _Display:
     link, grid, (low, high) = settings.link, make_tables(settings).grid, settings.sector_deg
-    pitch, last = 2 * np.pi / (len(grid.shifts) * len(grid.bit_reversed)), len(grid.arrivals) - 1
+    period, count = len(grid.shifts) * len(grid.bit_reversed), len(grid.arrivals)
+    wraps = np.ptp(step_limits(settings)) > 2 * np.pi - 1e-9
 
     def position(angle_deg: FloatArray) -> FloatArray:
-        offset = phase_step(link.spacing, np.clip(angle_deg, low, high)) - grid.arrivals[0]
-        return np.clip(((offset + pitch) % (2 * np.pi + 1e-9) - pitch) / pitch, 0, last)
+        points = (phase_step(link.spacing, np.clip(angle_deg, low, high)) - grid.arrivals[0]) * period / (2 * np.pi)
+        return points if wraps else np.clip(points, 0, count - 1)
 
     centre = position(SPECTRUM_ANGLES_DEG)
-    below = centre.astype(int)
-    edges = np.rint([position(SPECTRUM_ANGLES_DEG - 0.5), position(SPECTRUM_ANGLES_DEG + 0.5)]).astype(int)
-    crowded = np.flatnonzero(edges[1] - edges[0] > 2)
-    return _Display(
-        searched=(np.abs(SPECTRUM_ANGLES_DEG - (low + high) / 2) <= (high - low) / 2 + 0.5).astype(np.float32),
-        below=below,
-        above=np.minimum(below + 1, last),
-        fraction=(centre - below).astype(np.float32),
-        crowded=crowded,
-        cell_edges=edges[:, crowded].T.ravel(),
-        beams=phase_ramp(link.num_tx, phase_step(link.spacing, SPECTRUM_ANGLES_DEG)).T.astype(np.complex64),
-    )
+    below = np.floor(centre).astype(np.int64)
+    covered = np.ceil(position(SPECTRUM_ANGLES_DEG[:, None] + [-0.5, 0.5])).astype(np.int64)
+    covered[covered[:, 1] - covered[:, 0] < 2] = 0
+    beams = aligned_zeros((link.num_tx * settings.has_aod, padded(len(centre))), np.complex64)
+    beams[:, : len(centre)] = phase_ramp(len(beams), phase_step(link.spacing, SPECTRUM_ANGLES_DEG)).T
+    searched = np.abs(SPECTRUM_ANGLES_DEG - (low + high) / 2) <= (high - low) / 2 + 0.5
+    neighbours, fraction = (below[:, None] + [0, 1]) % count, (centre - below).astype(np.float32)
+    return _Display(searched.astype(np.float32), neighbours, fraction, covered, beams, grid.beams)
+
+
+@kernel
+def _beam_powers(departures: ComplexArray, count: int, beams: ComplexArray, powers: FloatArray) -> float:
+    """Each beam's power from its strongest path, twice over in ``powers``. Returns the highest."""
+    highest = convert(0, np.float32)
+    for column in range(0, beams.shape[1], PAIRS):
+        power = convert(0, np.float32)
+        for path in range(count):
+            value = convert(0, np.float32)
+            for m in range(len(beams)):
+                value += times(load(beams, m, column), departures[path, m])
+            power = larger(power, value * value + times_j(value) * times_j(value))
+        store(powers, 0, 2 * column, power)
+        highest = larger(highest, power)
+    return largest(highest)
+
+
+@kernel
+def _to_db(power: FloatArray, searched: FloatArray, full_scale: float) -> None:
+    """With a ``full_scale``, the power of a perfect match, it becomes MUSIC's pseudo-spectrum."""
+    peak = np.float32(1e-30)
+    for k in range(len(power)):
+        if full_scale and power[k]:
+            power[k] = 1 / max(1 - power[k] / full_scale, 1e-6)
+        power[k] *= searched[k]
+        peak = max(peak, power[k])
+    for k in range(len(power)):
+        power[k] = _TO_DB * quick_log(max(power[k] / peak, _FLOOR))
+
+
+@entry
+def _spectra(
+    findings: Findings,
+    display: _Display,
+    is_music: bool,
+    powers: FloatArray,
+    arrival: FloatArray,
+    departure: FloatArray,
+) -> None:
+    for index in range(len(arrival)):
+        profile, paths = findings.profile[index], findings.departure[index]
+        for k in range(arrival.shape[1]):
+            below, above = profile[display.neighbours[k, 0]], profile[display.neighbours[k, 1]]
+            power = below + (above - below) * display.fraction[k]
+            # A large array's beam is narrower than a degree, and must not fall between two angles.
+            for point in range(display.covered[k, 0], display.covered[k, 1]):
+                power = max(power, profile[point % len(profile)])
+            arrival[index, k] = power
+        best_beam = _beam_powers(paths, 1, display.grid_beams, powers) if is_music and len(display.beams) else 1.0
+        _to_db(arrival[index], display.searched, is_music * best_beam)
+
+        _beam_powers(paths, max(findings.found[index], 1), display.beams, powers)
+        for k in range(departure.shape[1]):
+            departure[index, k] = powers[0, 2 * k]
+        _to_db(departure[index], display.searched, float(is_music * len(display.beams)))

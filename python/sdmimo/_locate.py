@@ -5,7 +5,7 @@ import site
 import sys
 from pathlib import Path
 
-PACKAGE_FOLDER = Path(__file__).resolve().parent.parent
+PACKAGE_FOLDER = Path(__file__).resolve().parent
 
 
 def blocks_folder() -> Path:
