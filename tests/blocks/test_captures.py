@@ -55,6 +55,8 @@ def test_a_recording_replays_with_its_settings_and_breaks(link, tmp_path):
         for snr_db in (20, 0, 5):
             parts[2].set_link(link.replace(snr_db=snr_db))
             wait_until(lambda db=snr_db: sum(len(each) for each in list(live.reports) if each.link.snr_db == db) > 50)
+        estimated = estimator.nitems_read(0)
+        wait_until(lambda: sink.nitems_read(0) >= estimated)  # stopping discards what waits in its buffer
     finally:
         top_block.stop()
         top_block.wait()
@@ -65,6 +67,19 @@ def test_a_recording_replays_with_its_settings_and_breaks(link, tmp_path):
     assert count > 110
     for column in ("frame", "aoa_deg", "gain_re"):
         np.testing.assert_array_equal(again[column][again["valid"]][:count], live[column][live["valid"]][:count])
+
+
+def test_a_gap_in_which_settings_change_is_not_replayed_as_frames(link, tmp_path):
+    frames = core.simulate(core.random_paths(8, 30, seed=1), link, seed=1)
+    with io.RecordingWriter(tmp_path / "take", link) as writer:
+        writer.mark(frame=0)
+        writer.write(frames[:6])  # the last two stand for the gap
+        writer.mark(link.replace(max_gain=2))
+        writer.write(frames[6, :3])
+        writer.mark(frame=4)
+        writer.write(frames[7])
+    heard = estimates_from(sdmimo.recording_source(link, tmp_path / "take"), sdmimo.channel_estimator(link))
+    assert heard["frame"].tolist() == [0, 1, 2, 3, 4]
 
 
 @pytest.mark.parametrize("name", ["take.npy", "take.sigmf-meta"])

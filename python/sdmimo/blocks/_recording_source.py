@@ -1,5 +1,6 @@
 """Playing a recording."""
 
+import itertools
 import os
 from collections.abc import Collection, Sequence
 from typing import Any
@@ -63,6 +64,7 @@ class recording_source(Block):
         # Stored frame numbers say nothing of frames of another length.
         first = path.segments[0]
         self._is_framed = first.frame is not None and (first.link or link).frame_length == link.frame_length
+        self._resumed_at = _next_frame_numbers([segment.frame for segment in path.segments])
 
         super().__init__(outputs=vectors(num_rx))
         self._most = chunk_snapshots(link)
@@ -101,11 +103,21 @@ class recording_source(Block):
         self._announcer.announce(settings, offset, count, self._frame, self._phase)
         if self._is_framed:
             tagged = count
-            if following and following.frame is not None and following.frame > (segment.frame or 0):
-                # What is left after the frame before the next segment's first is a gap.
-                tagged = min(count, (self._frames_before + following.frame - self._frame) * self._length - self._phase)
+            if (resumed := self._resumed_at[self._segment]) is not None:
+                # What is left after the frame before that one is a gap.
+                tagged = min(count, (self._frames_before + resumed - self._frame) * self._length - self._phase)
             tag_frames(self, offset, tagged, self._frame, self._phase, self._length)
         frames, self._phase = divmod(self._phase + count, self._length)
         self._frame += frames
         self.position += count
         return count
+
+
+def _next_frame_numbers(frames: Sequence[int | None]) -> list[int | None]:
+    """For each segment, the next numbered segment's frame, unless the numbers start again there."""
+    numbered = [(index, frame) for index, frame in enumerate(frames) if frame is not None]
+    following: list[int | None] = [None] * len(frames)
+    for (start, frame), (stop, next_frame) in itertools.pairwise(numbered):
+        if next_frame > frame:
+            following[start:stop] = [next_frame] * (stop - start)
+    return following
