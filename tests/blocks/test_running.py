@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from flowgraphs import Heard, chain, front_end, source_of, wait_until
 from gnuradio import blocks, gr, sdmimo
+from gnuradio.sdmimo import core
 from support import COMMAND_TIMEOUT_S, run_graph
 
 
@@ -113,6 +114,17 @@ def test_starting_and_stopping_keeps_frames_whole(link):
         top_block.wait()
     assert np.all(np.diff(heard["frame"]) > 0)
     np.testing.assert_allclose(heard.paths.gain, 1j, atol=0.1)
+
+
+def test_a_long_run_loses_nothing_and_ends_as_accurate_as_it_began(link):
+    parts = [*front_end(link, 100_000, mode="random"), sdmimo.channel_estimator(link)]
+    truth, heard = Heard(parts[2]), Heard(parts[4])
+    run_graph(chain(*parts), timeout=120)
+    np.testing.assert_array_equal(heard["frame"], np.arange(100_000))
+    found, true = heard.paths, truth.paths
+    first, last = (core.nmse_db(found[part], true[part], link) for part in (slice(10_000), slice(-10_000, None)))
+    assert first < -34
+    assert last == pytest.approx(first, abs=0.3)
 
 
 def test_a_finite_graph_runs_again(link):

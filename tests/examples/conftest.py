@@ -39,11 +39,11 @@ class Window:
         """The next items to reach each stock sink, by the sink's ID and port."""
         return self._ask("watch", count)
 
-    def watch_until(self, holds):
+    def watch_until(self, holds, count=30):
         """Watch once more after ``holds`` has first been true of what was seen."""
         for _ in range(30):
             if holds(seen := self.watch(10)):
-                return self.watch()
+                return self.watch(count)
         pytest.fail(f"the sinks went on showing {seen}")
 
     def slide(self, name, value):
@@ -56,7 +56,7 @@ class Window:
         assert self._ask("close"), "the window was not shown"
         output = self.process.communicate(timeout=60)[0]
         assert self.process.returncode == 0, output
-        assert "Traceback" not in output and "failed" not in output, output
+        assert "Traceback" not in output and " failed: " not in output, output
 
 
 @pytest.fixture(scope="session")

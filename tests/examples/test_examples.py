@@ -20,7 +20,8 @@ AOA, AOD, GAIN = ("angles", 0), ("angles", 1), ("gains", 0)
 
 
 def printed_columns(text):
-    return support.columns("\n".join(",".join(line.split()) for line in text.splitlines()))
+    rows = [",".join(line.split()) for line in text.splitlines() if " :info: " not in line]  # GNU Radio logs there too
+    return support.columns("\n".join(rows))
 
 
 def near(key, value, tolerance):
@@ -93,11 +94,14 @@ def test_compare_adcs(open_window):
     sigma_delta, one_bit, unquantized = nmse_db(seen)
     assert unquantized < sigma_delta < unquantized + 5
     assert sigma_delta < min(-24, one_bit - 3)
-    assert all(0.02 < seen["aoa_rmse", port].mean() < 0.15 for port in range(3))
+    assert all(0.02 < seen["aoa_rmse", port].mean() < most for port, most in enumerate((0.1, 0.15, 0.1)))
 
     window.slide("snr_db", 20)
-    sigma_delta, one_bit, _ = nmse_db(window.watch_until(near(("nmse", 2), unquantized - 20, 2)))
+    seen = window.watch_until(near(("nmse", 2), unquantized - 20, 2), 100)
+    sigma_delta, one_bit, _ = nmse_db(seen)
     assert sigma_delta < min(-34, one_bit - 10)
+    # At 0 dB these two differ by less than 100 frames can show.
+    assert 0 < seen["aoa_rmse", 2].mean() < seen["aoa_rmse", 0].mean()
     window.close()
 
 

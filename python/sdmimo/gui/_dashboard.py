@@ -95,7 +95,7 @@ def _compile_kernels() -> None:
     """A control may choose any method, and compiling it then would stop the estimates and hold up closing."""
     for method in METHODS:
         link = Link(2, 8, adc="one_bit" if method == "ar" else "sigma_delta")
-        estimate(sigma_delta(np.ones((link.frame_length, link.num_rx)), 1.0), link, method)
+        estimate(sigma_delta(np.ones((link.frame_length, link.num_rx)), 1.0), link, method, spectra=True)
 
 
 def _close_after_error(window: QtWidgets.QWidget) -> None:
