@@ -10,6 +10,7 @@ from gnuradio import gr
 
 from ..core.link import Link
 from ..core.sync import MAX_CARRIER_OFFSET, SyncedFrames, Synchronizer
+from ..core.types import ComplexArray
 from ._base import Block, checked_link, chunk_snapshots, vectors
 from ._estimator import Calibration, load_calibration
 from ._framing import FRAME_TAG, SYNC_TAG, Announcer, FrameTracker, Run
@@ -49,7 +50,7 @@ class frame_sync(Block):
 
     def _reset(self) -> None:
         self._synchronizer, self._link_in_use = Synchronizer(self._link, **self._options), self._link
-        self._unsent = np.empty((0, self._link.num_rx), np.complex64)
+        self._unsent: ComplexArray = np.empty((0, self._link.num_rx), np.complex64)
         self._runs: collections.deque[tuple[int, Run, dict[str, Any]]] = collections.deque()
         self._queued = 0
 

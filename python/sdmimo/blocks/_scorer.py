@@ -11,6 +11,7 @@ from gnuradio import gr
 from ..core.link import Link
 from ..core.paths import Paths
 from ..core.scoring import RunningScore, Score, frame_errors
+from ..core.types import FloatArray
 from ._base import DONE, checked_link
 from ._pairing import Pairing
 from ._ports import Listener
@@ -34,7 +35,7 @@ class scorer(Listener):
         self._running = RunningScore(window)
         self._pairing = Pairing()
         self._callbacks: list[Callable[[Report, Paths], None]] = []
-        self._unsent = np.empty((0, 3), np.float32) if stream_outputs else None
+        self._unsent: FloatArray | None = np.empty((0, 3), np.float32) if stream_outputs else None
         self._news = threading.Event()
         self._has_ended = False
         outputs = gr.py_io_signature(0, 3, [np.float32]) if stream_outputs else ()

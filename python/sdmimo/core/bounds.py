@@ -38,7 +38,7 @@ def angle_bounds_deg(paths: Paths, link: Link) -> tuple[FloatArray, FloatArray]:
     rx_step, tx_step, gain = path_terms(check_paths(paths), link.spacing)
     receive, transmit = _gram(link.num_rx, rx_step), _gram(link.num_tx, tx_step).conj()
     # For AoA, AoD and the gain's two parts: its factor, and which of the two steering vectors is differentiated.
-    factor = np.stack([gain, gain, paths.present, 1j * paths.present], axis=1)
+    factor: ComplexArray = np.stack([gain, gain, paths.present, 1j * paths.present], axis=1)
     on_receive, on_transmit = [1, 0, 0, 0], [0, 1, 0, 0]
     products = receive[:, on_receive][:, :, :, on_receive] * transmit[:, on_transmit][:, :, :, on_transmit]
     products *= factor.conj()[:, :, :, None, None] * factor[:, None, None]

@@ -50,9 +50,9 @@ class Calibrator:
         self._ratio = ratio = link.adc_level**-2 if link.knows_snr else _TYPICAL_RATIO
         shaped = link.adc == "sigma_delta"
         self._factor = noise_factor(link.num_rx, ratio) if shaped else noise_factor(link.num_rx, 1, error_power=0)
-        self._waiting = np.empty((0, link.num_rx), complex)
+        self._waiting: ComplexArray = np.empty((0, link.num_rx), complex)
         self._kept: list[ComplexArray] = []
-        self._sum = np.zeros(link.num_rx, complex)
+        self._sum: ComplexArray = np.zeros(link.num_rx, complex)
         self._energies = np.zeros(3)  # of the source, of everything, and of the changes from snapshot to snapshot
 
     def add(self, snapshots: ArrayLike) -> None:

@@ -5,7 +5,7 @@ frame earlier, and the best takes its place. Looking only back means that no fra
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -67,7 +67,7 @@ class Synchronizer:
         self._calibration, self._length = calibration, link.frame_length
         self._noise_allowance = self._length + 4 * math.sqrt(self._length)
         self._carrier = _CarrierTracker(self._max_offset)
-        self._samples = np.empty((0, link.num_rx), np.complex64)
+        self._samples: ComplexArray = np.empty((0, link.num_rx), np.complex64)
         self._origin = self._next = 0  # stream positions of the first sample kept and of the next window
         self._frames_held = self._wins = self._winner = 0
         self._tolerance = _TOLERANCE
@@ -159,7 +159,8 @@ class Synchronizer:
 
 
 def _windows(fit: PilotFit) -> list[_Window]:
-    return list(map(_Window, *(column.tolist() for column in fit)))
+    columns: list[Any] = [column.tolist() for column in fit]
+    return list(map(_Window, *columns))
 
 
 class _CarrierTracker:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.link import Link
 from ..core.noise_spectrum import NoiseSpectra, noise_spectra
-from ..core.types import ComplexArray
+from ..core.types import ComplexArray, FloatArray
 
 _SAMPLES_A_REDRAW = 1 << 13
 _RETENTION = 0.7
@@ -44,6 +44,6 @@ class NoiseMeter:
 
 
 def _blend(old: NoiseSpectra, new: NoiseSpectra) -> NoiseSpectra:
-    power = {adc: each + _RETENTION * (old.power[adc] - each) for adc, each in new.power.items()}
+    power: dict[str, FloatArray] = {adc: now + _RETENTION * (old.power[adc] - now) for adc, now in new.power.items()}
     clipped_fraction = new.clipped_fraction + _RETENTION * (old.clipped_fraction - new.clipped_fraction)
     return NoiseSpectra(power, clipped_fraction, new.of_bits)

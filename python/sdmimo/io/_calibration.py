@@ -51,7 +51,7 @@ def write_calibration(path: PathLike, response: ArrayLike, *, aoa_deg: float, nu
     }
     # One antenna a line, so that people can read and compare these files.
     head = "".join(f'  "{name}": {json.dumps(value)},\n' for name, value in fields.items())
-    rows = ",\n".join(f"    {json.dumps([value.real, value.imag])}" for value in values.tolist())
+    rows = ",\n".join(f"    {json.dumps([value.real, value.imag])}" for value in map(complex, values))
     with safe_output(path) as stream:
         stream.write(f'{{\n{head}  "response": [\n{rows}\n  ]\n}}\n')
 

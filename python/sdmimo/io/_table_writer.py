@@ -62,7 +62,7 @@ class TableWriter:
 
     def _cells(self, name: str, array: NDArray[Any]) -> tuple[str, list[Any]]:
         """A printf conversion, and the values for it."""
-        values = array.tolist()
+        values: Any = array.tolist()
         if array.dtype.kind in "biu":
             return "d", values
         if array.dtype.kind != "f":

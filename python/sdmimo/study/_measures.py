@@ -74,7 +74,7 @@ def tally(found: Estimates, truth: Paths, link: Link) -> FloatArray:
 
 def measures(point: Point, total: FloatArray) -> dict[str, float]:
     """The figures, from the sum of all the point's tallies."""
-    ratios = {name: _Ratio(*sums) for name, sums in zip(_RATIOS, total.tolist(), strict=True)}
+    ratios = {name: _Ratio(*map(float, sums)) for name, sums in zip(_RATIOS, total, strict=True)}
     nmse, link = ratios["nmse"], point.link
     nmse_db, margin_db = ratio_db(nmse.top, nmse.bottom), ratio_db(nmse.margin(point.trials), 1)
     figures = {

@@ -11,6 +11,7 @@ import numpy as np
 from .._version import read_version
 from ..core import checks
 from ..core.checks import InputError
+from ..core.types import FloatArray
 from ..io._messages import PathLike, as_path
 from ._batches import batches
 from ._journal import open_journal, rewrite
@@ -72,7 +73,7 @@ def run_sweep(
 
 def _finish(points: Sequence[Point], team: Workers, meter: Progress) -> Iterator[tuple[Point, Row]]:
     versions = {"sdmimo_version": read_version(), "format_version": FORMAT_VERSION}
-    total = np.zeros(())
+    total: FloatArray = np.zeros(())
     jobs = ((point, batch) for point in points for batch in batches(point))
     for (point, batch), tally in team.tallies(jobs):
         total = total + tally if batch.start else tally

@@ -46,6 +46,7 @@ class Frame(NamedTuple):
 
 def make_whitening(settings: Settings) -> Whitening:
     link = settings.link
+    ratios: FloatArray
     if link.adc != "sigma_delta":
         ratios, factors = np.ones(1), noise_factor(link.num_rx, 1, error_power=0)[None]
     else:

@@ -4,6 +4,7 @@ Both need erfc far into the tails, where it underflows, so they work with Mills'
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -21,12 +22,12 @@ _FARTHEST = 30.0
 def _fit_mills_series() -> tuple[float, ...]:
     """(x + pivot) Q(x)/φ(x) is smooth in t = (x − pivot)/(x + pivot), from 0 to infinity; good to 1e-11."""
 
-    def function(t: np.ndarray) -> np.ndarray:
+    def function(t: Any) -> Any:
         x = _PIVOT * (1 + t) / (1 - t)
         return (x + _PIVOT) * math.sqrt(math.pi / 2) * special.erfcx(x / math.sqrt(2))
 
     chebyshev = np.polynomial.chebyshev
-    return tuple(chebyshev.cheb2poly(chebyshev.chebinterpolate(function, 15))[::-1].tolist())
+    return tuple(map(float, chebyshev.cheb2poly(chebyshev.chebinterpolate(function, 15))[::-1]))
 
 
 _MILLS_SERIES = _fit_mills_series()

@@ -62,7 +62,7 @@ def make_grid(settings: Settings, whitening: Whitening) -> Grid:
     beams = aligned_zeros((link.num_tx, len(departures)), np.complex64)
     beams[:] = phase_ramp(link.num_tx, departures).T
 
-    bit_reversed = np.zeros(1, np.int64)
+    bit_reversed: IntArray = np.zeros(1, np.int64)
     while len(bit_reversed) < size:
         bit_reversed = np.concatenate([2 * bit_reversed, 2 * bit_reversed + 1])
     group = size >> (math.ceil(count / num_ffts) - 1).bit_length()

@@ -57,7 +57,7 @@ def _display(settings: Settings) -> _Display:
     beams = aligned_zeros((link.num_tx * settings.has_aod, padded(len(centre))), np.complex64)
     beams[:, : len(centre)] = phase_ramp(len(beams), phase_step(link.spacing, SPECTRUM_ANGLES_DEG)).T
     searched = np.abs(SPECTRUM_ANGLES_DEG - (low + high) / 2) <= (high - low) / 2 + 0.5
-    neighbours, fraction = (below[:, None] + [0, 1]) % count, (centre - below).astype(np.float32)
+    neighbours, fraction = np.stack([below, below + 1], axis=1) % count, (centre - below).astype(np.float32)
     return _Display(searched.astype(np.float32), neighbours, fraction, covered, beams, grid.beams)
 
 
