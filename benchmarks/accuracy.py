@@ -1,7 +1,10 @@
 """NMSE at 2,000 trials a cell, against an independent prototype's figures"""
 
+from unittest import mock
+
 import numpy as np
 from gnuradio.sdmimo import core
+from gnuradio.sdmimo.core.estimators import ar
 from measuring import Results, frames_of
 
 SNRS_DB = (-10, -5, 0, 10, 20, 30)
@@ -71,6 +74,14 @@ def measure(results: Results) -> None:
     results.show("ar with Hadamard pilots at 0 dB", baseline[0], "dB", most=-8.3)
     results.show("ar with Hadamard pilots at 10 dB", baseline[1], "dB", most=-9.5)
     results.show("wls's lead over it at 0 dB", baseline[0] - nmse(core.Link(), "wls"), "dB", least=10)
+
+    for pilots in ("hadamard", "golay"):
+        signs = core.Link(adc="one_bit", pilots=pilots)
+        for rounds in (0, 3, 10, 30, 100):
+            with mock.patch.object(ar, "_ROUNDS", rounds):
+                values = [nmse(signs.replace(snr_db=each), "ar" if rounds else "wls") for each in (0, 10)]
+            name = f"ar, {rounds} rounds" if rounds else "wls on the signs"
+            results.show(f"{pilots}, {name}: {values[0]:.1f} dB at 0 dB; at 10 dB", values[1], "dB")
 
     for snr_db in (0, 10, 20):
         level = core.Link(snr_db=snr_db).adc_level

@@ -14,7 +14,7 @@ def measure(results: Results) -> None:
         batches = [(frames_of(link, 64, results.seed)[1], link) for link in links]
         for method in ("wls", "music", "ml"):
             jobs = [lambda batch=batch, method=method: core.estimate(*batch, method) for batch in batches]
-            fewer, more = best_times(*jobs, rounds=5)
+            fewer, more = best_times(*jobs, rounds=10)
             results.show(f"{method}, {small} to {10 * small} antennas: time a frame", more / fewer, "×", most=15)
             fewer, more = (_allocated(*batch, method) for batch in batches)
             results.show(f"{method}, {small} to {10 * small} antennas: memory", more / fewer, "×", most=10)

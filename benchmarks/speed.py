@@ -37,8 +37,13 @@ def measure(results: Results) -> None:
             f"{method}, {batch / count * 1e6:.1f} µs a frame, faster than eigh by", eigh * count / batch, "×", least
         )
     results.show("eigh of 128 × 128", eigh * 1e6, "µs")
+    paths = core.random_paths(8 * BATCH, 30, seed=results.seed)
+    noise, channel = best_times(
+        lambda: noise_graph(len(paths)).run(), lambda: core.propagate(pilots, paths, LINK, seed=results.seed), rounds=30
+    )
+    results.show("channel with noise, faster than noise_source_c by", noise / channel, "×", least=10)
     _others(results, frames)
-    _flowgraphs(results, truth, pilots)
+    _flowgraphs(results, truth)
 
 
 def _others(results: Results, frames: np.ndarray) -> None:
@@ -57,7 +62,7 @@ def _others(results: Results, frames: np.ndarray) -> None:
         results.show(name, best_times(job, rounds=5)[0] / count * 1e6, "µs a frame")
 
 
-def _flowgraphs(results: Results, truth: core.Paths, pilots: np.ndarray) -> None:
+def _flowgraphs(results: Results, truth: core.Paths) -> None:
     few, many = results.count(5_000), results.count(50_000)
     with tempfile.TemporaryDirectory() as folder:
         raw = Path(folder, "raw")
@@ -70,9 +75,8 @@ def _flowgraphs(results: Results, truth: core.Paths, pilots: np.ndarray) -> None
             top_block.connect(source, head, estimator, blocks.null_sink(gr.sizeof_float))
             top_block.run()
 
-        noise, channel, numbers, spectra, file = best_times(
+        noise, numbers, spectra, file = best_times(
             lambda: noise_graph(few).run(),
-            lambda: [core.propagate(pilots, truth, LINK, seed=results.seed).size for _ in range(10)],
             lambda: whole_link(many, results.seed)[0].run(),
             lambda: whole_link(many, results.seed, ports=5)[0].run(),
             from_file,
@@ -80,7 +84,6 @@ def _flowgraphs(results: Results, truth: core.Paths, pilots: np.ndarray) -> None
         )
     noise /= few
     results.show("noise_source_c", FRAME_SAMPLES / noise / 1e6, "M samples/s")
-    results.show("channel with noise, faster than that by", noise / (channel / 10 / BATCH), "×", least=10)
     for name, seconds in (
         ("flowgraph", numbers),
         ("flowgraph with both spectra", spectra),
