@@ -101,12 +101,19 @@ def test_every_pairing_works_or_is_refused_by_name(method, adc):
 
 
 @pytest.mark.parametrize(("method", "adc"), [("wls", "sigma_delta"), ("ml", "sigma_delta"), ("ar", "one_bit")])
-def test_batches_and_threads_change_nothing(method, adc):
+@pytest.mark.parametrize("num_paths", [1, 2])
+def test_batches_and_threads_change_nothing(method, adc, num_paths):
     link = core.Link(snr_db=5, adc=adc, max_gain=1.5)
     _, frames = frames_of(link, 24, magnitudes=(1, 0.5))
-    whole = core.estimate(frames, link, method, 2)
-    assert_same(whole, core.estimate(frames, link, method, 2, workers=3))
-    assert_same(whole, core.Estimates.concatenate([core.estimate(frame, link, method, 2) for frame in frames]))
+    whole = core.estimate(frames, link, method, num_paths)
+    assert_same(whole, core.estimate(frames, link, method, num_paths, workers=3))
+    assert_same(whole, core.Estimates.concatenate([core.estimate(frame, link, method, num_paths) for frame in frames]))
+
+
+def test_a_very_large_batch_changes_nothing():
+    link = core.Link(2, 8, snr_db=20)
+    _, frames = frames_of(link, 20_000)
+    assert_same(core.estimate(frames, link)[:100], core.estimate(frames[:100], link))
 
 
 @pytest.mark.parametrize("method", ["wls", "ml", "music"])

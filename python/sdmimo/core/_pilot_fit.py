@@ -80,7 +80,7 @@ class PilotMatcher:
         template, by_departure = (np.einsum("fm,tm->ft", steering * k, self._pilots) for k in (1, -1j * self._element))
         by_turn = 1j * self._time * template
         by_turn -= template * _dot(template, by_turn)[:, None]
-        signal = signal * np.exp(-1j * np.multiply.outer(turn, self._time))
+        signal = np.multiply(signal, np.exp(-1j * np.multiply.outer(turn, self._time)))
         gain = _dot(template, signal)
         captured = np.abs(gain) ** 2
         scale = gain.conj() / np.maximum(captured, 1e-30)

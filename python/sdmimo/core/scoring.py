@@ -107,7 +107,7 @@ def _energy(link: Link, rx_step: FloatArray, tx_step: FloatArray, gain: ComplexA
     """‖H‖² from the paths' overlaps, without forming H."""
     first, second = np.triu_indices(gain.shape[1], 1)
     overlap = _ramp_sum(link.num_rx, rx_step[:, second] - rx_step[:, first])
-    overlap *= _ramp_sum(link.num_tx, tx_step[:, first] - tx_step[:, second])
+    overlap = np.multiply(overlap, _ramp_sum(link.num_tx, tx_step[:, first] - tx_step[:, second]))
     cross = (gain[:, first].conj() * gain[:, second] * overlap).real.sum(axis=1)
     return np.maximum((np.abs(gain) ** 2).sum(axis=1) * link.num_rx * link.num_tx + 2 * cross, 0)
 

@@ -28,7 +28,8 @@ def estimates_from(findings: Findings, settings: Settings) -> Estimates:
     gain = gain * (_sample_unit(findings, link) / math.sqrt(link.power * despreading))
     if link.has_pilots:
         departure = steps[:, 1] * (link.num_tx - 1) if settings.has_aod else 0
-        gain *= np.exp(0.5j * (departure - steps[:, 0] * (link.num_rx - 1)))
+        # Not * or *=: NumPy may do those in place, and then a complex product's rounding depends on the batch's size.
+        gain = np.multiply(gain, np.exp(0.5j * (departure - steps[:, 0] * (link.num_rx - 1))))
 
     low, high = step_limits(settings)
     if high - low > 2 * math.pi - 1e-9:
