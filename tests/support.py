@@ -32,6 +32,11 @@ def sdmimo(*arguments, status=0, **options):
     return done
 
 
+def without_first_run_notice(output):
+    """GNU Radio 3.10.12 says on standard output that its preferences "failed to open" until it has written them."""
+    return "\n".join(line for line in output.splitlines() if not line.startswith("vmcircbuf_prefs::get :info: "))
+
+
 def columns(text):
     """A CSV table of numbers as a dictionary of arrays."""
     reader = csv.DictReader(text.splitlines())

@@ -54,9 +54,9 @@ class Window:
 
     def close(self):
         assert self._ask("close"), "the window was not shown"
-        output = self.process.communicate(timeout=60)[0]
+        output = support.without_first_run_notice(self.process.communicate(timeout=60)[0])
         assert self.process.returncode == 0, output
-        assert "Traceback" not in output and " failed: " not in output, output
+        assert "Traceback" not in output and "failed" not in output, output
 
 
 @pytest.fixture(scope="session")
@@ -88,7 +88,7 @@ def run_program(surroundings):
         options = {"capture_output": True, "text": True, "timeout": support.COMMAND_TIMEOUT_S}
         done = subprocess.run([sys.executable, program], **options, **surroundings)
         assert done.returncode == 0, done.stderr
-        return done.stdout
+        return support.without_first_run_notice(done.stdout)
 
     return run
 

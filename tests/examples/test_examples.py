@@ -20,8 +20,7 @@ AOA, AOD, GAIN = ("angles", 0), ("angles", 1), ("gains", 0)
 
 
 def printed_columns(text):
-    rows = [",".join(line.split()) for line in text.splitlines() if " :info: " not in line]  # GNU Radio logs there too
-    return support.columns("\n".join(rows))
+    return support.columns("\n".join(",".join(line.split()) for line in text.splitlines()))
 
 
 def near(key, value, tolerance):

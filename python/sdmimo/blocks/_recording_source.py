@@ -104,7 +104,7 @@ class recording_source(Block):
         if self._is_framed:
             tagged = count
             if (resumed := self._resumed_at[self._segment]) is not None:
-                # What is left after the frame before that one is a gap.
+                # Samples past the frames that come before ``resumed`` are a gap.
                 tagged = min(count, (self._frames_before + resumed - self._frame) * self._length - self._phase)
             tag_frames(self, offset, tagged, self._frame, self._phase, self._length)
         frames, self._phase = divmod(self._phase + count, self._length)
